@@ -1,0 +1,47 @@
+"""The errors that users see, and the wording helpers that they share."""
+
+from collections.abc import Iterable, Sequence
+
+
+class FevdError(Exception):
+    """A problem with a known cause. The message names it and the fix."""
+
+    exit_code = 2
+
+
+class InputError(FevdError, ValueError):
+    """Bad flags or bad data."""
+
+
+class EstimationError(FevdError):
+    """A model cannot be estimated on this sample."""
+
+    exit_code = 3
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, counting those past `most`."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def excerpt(text: object, most: int = 60) -> str:
+    """Quote a piece of the user's input, short enough for one line."""
+    shown = str(text)
+    return repr(shown if len(shown) <= most else shown[:most] + "...")
+
+
+def suggestion(typed: str, known: Sequence[str]) -> str:
+    """A sentence with the nearest known names, or all of them if none is near."""
+    from difflib import get_close_matches
+
+    by_folded = {name.casefold(): name for name in known}
+    near = get_close_matches(typed.casefold()[:200], by_folded, n=3, cutoff=0.6)
+    if near:
+        return f"Did you mean {' or '.join(by_folded[name] for name in near)}?"
+    return f"Choose from {listing(known, 16)}."

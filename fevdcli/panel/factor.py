@@ -1,0 +1,36 @@
+"""Square roots of cross-products, taken so that the condition number is not squared."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+
+# A Cholesky pivot of p loses about 1/p² of the precision; below this, QR takes over.
+_SMALLEST_PIVOT = 1e-2
+
+
+def factor(columns: Array) -> Array:
+    """A square R with R'R = AA', where A is (..., columns, rows)."""
+    gram = columns @ columns.mT
+    norms = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
+    safe = np.where(norms > 0, norms, 1)
+    correlation = gram / safe[..., None] / safe[..., None, :]
+    diagonal = np.arange(gram.shape[-1])
+    correlation[..., diagonal, diagonal] = 1
+    try:
+        root = np.linalg.cholesky(correlation).mT
+        if root[..., diagonal, diagonal].min(initial=1) > _SMALLEST_PIVOT:
+            return root * norms[..., None, :]
+    except np.linalg.LinAlgError:
+        pass
+    return stacked([columns.mT])
+
+
+def stacked(roots: Sequence[Array]) -> Array:
+    """The square root of the sum of several cross-products, from their square roots."""
+    tall = roots[0] if len(roots) == 1 else np.concatenate(roots, axis=-2)
+    short = tall.shape[-1] - tall.shape[-2]
+    if short > 0:
+        tall = np.concatenate([tall, np.zeros((*tall.shape[:-2], short, tall.shape[-1]))], axis=-2)
+    return np.linalg.qr(tall, mode="r") if tall.shape[-1] else tall[..., :0, :]

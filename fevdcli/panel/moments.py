@@ -1,0 +1,98 @@
+"""The three small things that every estimator is a function of.
+
+Arrays may have leading axes: one entry for each bootstrap or Monte Carlo draw.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .blocks import Block
+from .folds import as_run
+
+CONSTANT = -1  # the last column
+INVARIANT_RATIO = 1e-6
+_DOUBLE_ROUNDING = 4 * np.finfo(np.float64).eps
+_SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
+_ACCUMULATED_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    within: Array  # (m, m): R'R is the within cross-product
+    means: Array  # (N, m): unit means less `centre`, and 1 for the constant
+    size: Array  # (N,): T_i, or the sum of squares of the unit's column of ones
+    rows: Array  # (N,)
+    copies: Array  # (N,): how often each unit counts; 1 except in resampling
+    centre: Array  # (m,): the grand mean of the blocks' values
+    origin: Array  # (m,): the grand mean in the file's own terms
+    noise: Array  # (m,): how much of a value can be rounding error
+    varying: Array  # (m,): False for time-invariant columns
+    by_period: Array | None = None  # (N, T, m): within deviations, for balanced panels
+
+    @property
+    def width(self) -> int:
+        return self.means.shape[-1]
+
+    @cached_property
+    def n_rows(self) -> Array:
+        return self.copies @ self.rows
+
+    @cached_property
+    def n_units(self) -> Array:
+        return self.copies.sum(axis=-1)
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.copies * self.size
+
+    @cached_property
+    def grand_mean(self) -> Array:
+        """Zero but for rounding, unless the units have been resampled."""
+        total = (self.weight[..., None, :] @ self.means)[..., 0, :]
+        return total / self.weight.sum(axis=-1)[..., None]
+
+    def deviations(self, block: Block) -> Array:
+        """A block's rows less their unit means, in the varying columns."""
+        columns = np.flatnonzero(self.varying)
+        where = as_run(block.units.codes)
+        means = (
+            self.means[..., where, :] if isinstance(where, slice) else self.means.take(where, -2)
+        )
+        means = means.mT[..., columns, :] + self.centre[..., columns, None]
+        spread = block.scaled(block.units.spread(means))
+        run = as_run(columns)
+        return np.subtract(block.values[..., run, :], spread, out=spread)
+
+
+def centred_moments(
+    within: Array, means: Array, size: Array, rows: Array, shift: Array, single: Array
+) -> Moments:
+    """Finish a reduction. `means` has a spare last column, and is centred in place.
+
+    `shift` was taken off the values when they were read; `single` marks float32 columns.
+    """
+    total = size.sum()
+    means[..., CONSTANT] = 0
+    centre = size @ means / total
+    means -= centre[..., None, :]
+    within = np.pad(within, [(0, 0)] * (within.ndim - 2) + [(0, 1), (0, 1)])
+    within_sd = np.sqrt((within**2).sum(axis=-2) / total)
+    sd = np.sqrt(within_sd**2 + np.einsum("n,...nm,...nm->...m", size, means, means) / total)
+    if not np.isfinite(sd).all():
+        raise InputError("A variable is too large to square (beyond about 1e150). Rescale it.")
+    origin = centre + np.append(shift, 0)
+    magnitude = np.hypot(origin, sd)
+    noise = _DOUBLE_ROUNDING * magnitude + _ACCUMULATED_ROUNDING * sd
+    moves = within_sd > np.maximum(INVARIANT_RATIO * sd, noise)
+    varying = moves.reshape(-1, moves.shape[-1]).any(axis=0)
+    # The cap keeps a float32 variable with small but real changes from passing for rounding.
+    coarse = np.minimum(_SINGLE_ROUNDING * magnitude, 1e-3 * np.where(varying, within_sd, sd))
+    noise = noise + np.append(single, False) * coarse
+    means[..., CONSTANT] = 1
+    copies = (rows > 0).astype(float)
+    size = np.where(rows > 0, size, 1)
+    return Moments(within * varying, means, size, rows, copies, centre, origin, noise, varying)

@@ -1,0 +1,140 @@
+"""A panel: its moments, its shape, and the means to pass over its rows again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError
+from .blocks import Block, Groups
+from .folds import HeldRows, Rows, Task, Total, TransformedRows, sum_over
+from .moments import Moments, centred_moments
+from .periods import Periods
+from .reduction import Reducer, unit_moments
+
+
+@dataclass(frozen=True)
+class Clustering:
+    count: int  # of clusters with rows
+    size: int  # one more than the highest code
+    of_unit: Array | None  # each unit's cluster; None if some unit is in several
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    rows: Rows
+    moments: Moments
+    clusterings: tuple[Clustering, ...] = ()  # none when the clusters are the units
+    periods: Periods | None = None
+    visits: tuple[Array, Array, Array] | None = None
+    weights_vary: bool = False
+    single: Array = field(default_factory=lambda: np.zeros(0, bool))
+
+    def sums(self, task: Task, label: str) -> list[Array]:
+        return sum_over(self.rows, task, label)
+
+    @property
+    def n_codes(self) -> int:
+        """The number of units, counting those that a transformation left without rows."""
+        return len(self.moments.rows)
+
+    @property
+    def n_clusters(self) -> int:
+        counts = [clustering.count for clustering in self.clusterings[:2]]
+        return min(counts) if counts else int(self.moments.n_units)
+
+    @property
+    def clusters_hold_units(self) -> bool:
+        """With two clusterings, whether either does."""
+        return not self.clusterings or any(c.of_unit is not None for c in self.clusterings)
+
+    @cached_property
+    def observed_periods(self) -> Array:
+        """The indexes of the periods that have rows in the sample."""
+        assert self.periods is not None
+        if self.visits is None:
+            return np.arange(len(self.periods.labels))
+        _, runs, bits = self.visits
+        seen = np.zeros(runs.max() + 1, "<u8")
+        np.bitwise_or.at(seen, runs, bits)
+        return np.flatnonzero(np.unpackbits(seen.view(np.uint8), bitorder="little"))
+
+    @property
+    def balanced(self) -> bool:
+        rows = self.moments.rows
+        return bool(rows.min() == (len(self.observed_periods) if self.periods else rows.max()))
+
+    def cell_finder(self) -> Callable[[Block], Groups]:
+        """A function that places rows on the flattened grid of units by observed periods."""
+        observed = self.observed_periods
+        return lambda block: Groups(
+            block.unit * len(observed) + np.searchsorted(observed, np.asarray(block.period))
+        )
+
+    def as_grid(self, totals: Array) -> Array:
+        """Totals by cell as (..., units, periods, columns)."""
+        grid = totals.reshape(self.n_codes, len(self.observed_periods), *totals.shape[1:])
+        return np.moveaxis(grid, (0, 1), (-3, -2))
+
+    def with_period_values(self) -> "Panel":
+        """The same panel with each period's within deviations among its moments."""
+        moments, cells = self.moments, self.cell_finder()
+        size = self.n_codes * len(self.observed_periods)
+
+        def task(block: Block) -> Iterator[Total]:
+            yield Total(moments.deviations(block), cells(block), size)
+
+        grid = self.as_grid(self.sums(task, "Collecting periods")[0])
+        by_period = np.zeros((*grid.shape[:-1], moments.width))
+        by_period[..., moments.varying] = grid
+        return replace(self, moments=replace(moments, by_period=by_period))
+
+    def transformed(self, transform: Callable[[Block], Block], *, keeps_origin: bool) -> "Panel":
+        moments, rows = self.moments, TransformedRows(self.rows, transform)
+        if moments.means.ndim > 2:
+            raise ValueError("a batch of draws cannot be transformed")
+        reducer = Reducer(moments.width - 1)
+        rows.scan(reducer, "Transforming")
+        if not reducer.n_units:
+            raise EstimationError("no unit has two consecutive periods; check --time")
+        shift = (moments.origin - moments.centre)[:-1] * keeps_origin
+        panel = reduced_panel(rows, reducer, shift, self.single, self.periods)
+        # What is rounding error, and what never moves, are facts about the original values.
+        varying = panel.moments.varying & moments.varying
+        inherited = replace(
+            panel.moments,
+            within=panel.moments.within * varying,
+            varying=varying,
+            noise=np.maximum(panel.moments.noise, moments.noise),
+        )
+        return replace(panel, moments=inherited)
+
+
+def reduced_panel(
+    rows: Rows, reducer: Reducer, shift: Array, single: Array, periods: Periods | None
+) -> Panel:
+    count = reducer.n_units
+    unit_facts = (reducer.means[:count], reducer.size[:count], reducer.rows[:count])
+    moments = centred_moments(reducer.within, *unit_facts, shift, single)
+    clusterings = tuple(
+        Clustering(
+            int(np.count_nonzero(counts)),
+            int(np.flatnonzero(counts)[-1]) + 1,
+            None if reducer.mixed[place] else reducer.traits[:count, place].astype(np.intp),
+        )
+        for place, counts in enumerate(reducer.cluster_rows)
+    )
+    weights_vary = bool(reducer.mixed[len(clusterings) :].any())
+    return Panel(rows, moments, clusterings, periods, reducer.visits(), weights_vary, single)
+
+
+def held_panel(block: Block, periods: Periods | None = None, shift: Array | None = None) -> Panel:
+    """A panel of rows in memory, clustered by unit. The block may hold a batch of draws."""
+    size, means, within = unit_moments(block)
+    width = block.values.shape[-2]
+    means = np.concatenate([means, np.zeros((*means.shape[:-1], 1))], axis=-1)
+    shift, single = np.zeros(width) if shift is None else shift, np.zeros(width, bool)
+    moments = centred_moments(within, means, size, block.units.counts, shift, single)
+    return Panel(HeldRows([block]), moments, periods=periods, single=single)

@@ -1,0 +1,150 @@
+"""The first pass: rows reduced to unit sizes, unit means and within cross-products.
+
+Parts merge exactly, even where a unit is split between them. Threads, files larger than
+memory and Dask all rest on that.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from .blocks import Block, Groups, Tally
+from .factor import factor, stacked
+from .folds import as_run, rows_at
+from .keys import KeyIndex, grown
+
+
+@dataclass(frozen=True)
+class Reduction:
+    units: Array  # increasing codes
+    rows: Array
+    size: Array  # the sum of squares of each unit's column of ones
+    means: Array  # (units, columns)
+    within: Array  # the square root of the within cross-products
+    traits: Array  # (units, traits): each unit's cluster codes, and last its weight
+    mixed: Array  # for each trait, whether it varies inside some unit
+    tally: Tally
+    cluster_rows: list[tuple[Array, Array]]  # for each clustering: codes, and their row counts
+    visits: tuple[Array, Array, Array] | None  # units, runs of 64 periods, a bit for each one seen
+
+    def relabel(self, unit_codes: Array, cluster_codes: Sequence[Array]) -> "Reduction":
+        """This part under another machine's numbering of units and clusters."""
+        units = unit_codes[self.units]
+        order = np.argsort(units)
+        traits = self.traits[order]
+        for place, codes in enumerate(cluster_codes):
+            traits[:, place] = codes[traits[:, place].astype(int)]
+        pairs = zip(cluster_codes, self.cluster_rows, strict=True)
+        return replace(
+            self,
+            units=units[order],
+            rows=self.rows[order],
+            size=self.size[order],
+            means=self.means[order],
+            traits=traits,
+            cluster_rows=[(codes[local], counts) for codes, (local, counts) in pairs],
+            visits=self.visits and (unit_codes[self.visits[0]], *self.visits[1:]),
+        )
+
+
+def unit_moments(block: Block) -> tuple[Array, Array, Array]:
+    """Sizes, means and within root of a block's units."""
+    units = block.units
+    size = units.counts.astype(float) if block.ones is None else units.sum(block.ones**2)
+    means = units.sum(block.scaled(block.values)) / size
+    deviations = block.scaled(units.spread(means))
+    np.subtract(block.values, deviations, out=deviations)
+    return size, means.mT, factor(deviations)
+
+
+class Reducer:
+    def __init__(self, n_columns: int) -> None:
+        self.n_units = 0
+        self.rows, self.size = np.zeros(0, int), np.zeros(0)
+        self.means = np.zeros((0, n_columns + 1))  # with room for the constant
+        self.within = np.zeros((n_columns, n_columns))
+        self.traits, self.mixed = np.zeros((0, 0)), np.zeros(0, bool)
+        self.tally: Tally = Counter()
+        self.cluster_rows: list[Array] = []
+        self._visit_index, self._visit_bits = KeyIndex(), np.zeros(0, np.uint64)
+
+    def reduce(self, block: Block) -> Reduction | Tally:
+        if not len(block):
+            return block.tally
+        units = block.units
+        size, means, within = unit_moments(block)
+        by_row = [*block.clusters, *([] if block.ones is None else [block.ones])]
+        traits = np.zeros((len(by_row), len(size)))
+        for place, values in enumerate(by_row):
+            traits[place] = units.fold(np.maximum, values)
+        pairs = zip(traits, by_row, strict=True)
+        mixed = np.array([(units.spread(trait) != values).any() for trait, values in pairs], bool)
+        cluster_rows = [(groups.codes, groups.counts) for groups in map(Groups, block.clusters)]
+        means = np.ascontiguousarray(means)
+        facts = (traits.T, mixed, block.tally, cluster_rows, _visits(block))
+        return Reduction(units.codes, units.counts, size, means, within, *facts)
+
+    def add(self, part: Reduction | Tally) -> None:
+        if not isinstance(part, Reduction):
+            self.tally += part
+            return
+        self.tally += part.tally
+        self._make_room(part)
+        where = as_run(part.units)
+        before = rows_at(self.size, where)
+        share = part.size / (before + part.size)
+        means = rows_at(self.means, where)
+        gaps = part.means - means[:, :-1]
+        seen = np.flatnonzero(before)
+        # A split unit's rows also vary by the distance between the means of its two halves.
+        split = gaps.take(seen, axis=0) * np.sqrt(before * share)[seen, None]
+        self.within = stacked([self.within, part.within, factor(split.T)])
+        gaps *= share[:, None]
+        means[:, :-1] += gaps
+        self.means[where] = means
+        if part.mixed.size:
+            self.mixed |= part.mixed | (self.traits[part.units[seen]] != part.traits[seen]).any(0)
+            self.traits[where] = part.traits
+        self.rows[where] += part.rows
+        self.size[where] += part.size
+        for place, (codes, counts) in enumerate(part.cluster_rows):
+            self.cluster_rows[place] = grown(self.cluster_rows[place], codes.max() + 1)
+            self.cluster_rows[place][codes] += counts
+        if part.visits:
+            slots = self._visit_index.codes(np.stack(part.visits[:2], axis=1).astype(np.uint64))
+            self._visit_bits = grown(self._visit_bits, self._visit_index.count)
+            self._visit_bits[slots] |= part.visits[2]
+
+    def _make_room(self, part: Reduction) -> None:
+        if not self.n_units:
+            self.traits, self.mixed = np.zeros((0, part.mixed.size)), part.mixed.copy()
+            self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
+        self.n_units = max(self.n_units, int(part.units[-1]) + 1)
+        for name in ("rows", "size", "means", "traits"):
+            setattr(self, name, grown(getattr(self, name), self.n_units))
+
+    def visits(self) -> tuple[Array, Array, Array] | None:
+        slots = self._visit_index.keys.astype(np.intp)
+        return (slots[:, 0], slots[:, 1], self._visit_bits[: len(slots)]) if len(slots) else None
+
+    def export(self) -> Reduction | Tally:
+        if not self.n_units:
+            return self.tally
+        units = np.flatnonzero(self.rows)
+        clusters = [(np.flatnonzero(rows), rows[rows > 0]) for rows in self.cluster_rows]
+        moments = (self.rows[units], self.size[units], self.means[units, :-1], self.within)
+        facts = (self.traits[units], self.mixed, self.tally, clusters, self.visits())
+        return Reduction(units, *moments, *facts)
+
+
+def _visits(block: Block) -> tuple[Array, Array, Array] | None:
+    if block.period is None:
+        return None
+    runs, offsets = block.period >> 6, block.period & 63
+    width = int(runs.max()) + 1
+    slots = block.units if width == 1 else Groups(block.unit * width + runs)
+    bits = slots.fold(np.bitwise_or, np.uint64(1) << offsets.astype(np.uint64))
+    return slots.codes // width, slots.codes % width, bits

@@ -1,0 +1,37 @@
+"""Transformations along time. Each needs blocks that hold whole units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .blocks import Block
+
+
+def in_time_order(block: Block, line: Array) -> tuple[Block, Array]:
+    """The block sorted by unit and period, and the rows that directly follow their previous row."""
+    assert block.period is not None
+    cells = block.unit * len(line) + block.period
+    if (cells[1:] < cells[:-1]).any():
+        block = block.take(np.argsort(cells))
+    assert block.period is not None
+    follows = (np.diff(block.unit) == 0) & (np.diff(line[block.period]) == 1)
+    return block, np.flatnonzero(follows) + 1
+
+
+def differenced(line: Array, block: Block) -> Block:
+    block, later = in_time_order(block, line)
+    differences = block.take(later)
+    return differences.with_values(differences.values - block.values[..., later - 1])
+
+
+def prais_winsten(line: Array, rho: float, block: Block) -> Block:
+    block, later = in_time_order(block, line)
+
+    def filtered(values: Array) -> Array:
+        result = np.sqrt(1 - rho**2) * values
+        result[..., later] = values[..., later] - rho * values[..., later - 1]
+        return result
+
+    ones = filtered(block.scaled(np.ones(len(block))))
+    return replace(block, values=filtered(block.values), ones=ones)

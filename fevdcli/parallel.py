@@ -1,0 +1,58 @@
+"""Threads that never change a result: work is cut the same way and merged in the same order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def core_count() -> int:
+    """The cores this process may use, or FEVD_THREADS."""
+    chosen = os.environ.get("FEVD_THREADS")
+    if chosen:
+        if not chosen.isdecimal() or int(chosen) < 1:
+            raise InputError(f"FEVD_THREADS is {chosen!r}. Set it to a whole number from 1.")
+        return int(chosen)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def steady_arithmetic() -> Iterator[None]:
+    """One BLAS thread, since its sums depend on how they are split; and no float warnings,
+    since undefined values are reported as such."""
+    import numpy as np
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+def ordered_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """`map` on threads, with only a few items in flight."""
+    import numpy as np
+
+    # One thread merges in order, and more than this many cannot be kept fed by it.
+    threads = min(core_count(), 8)
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pending: deque[Future[Outcome]] = deque()
+    pool = ThreadPoolExecutor(threads, initializer=np.seterr, initargs=("ignore",))
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,102 @@
+"""The one place where text cells become numbers or keys, whatever file they came from."""
+
+import re
+from collections.abc import Iterable
+from string import ascii_lowercase
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..arrays import Array, from_texts, keep_where, text_parts, to_numpy
+
+MISSING_CODE = ("", ".", "..", "N/A", "n/a", "#N/A", "NaN")
+MISSING_NUMBER = (
+    *MISSING_CODE,
+    *("NA", "na", "nan", "NAN", "NULL", "null", "None", "<NA>", "#NA", "#NULL!", "n.a.", "..."),
+    *(f".{letter}" for letter in ascii_lowercase),
+)
+_SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_GAPS = " '’\u00a0\u202f\u2009"
+_WORDS = "(?i:true|false|[+-]?inf(?:inity)?)"
+
+
+def _number_pattern(decimal: str) -> str:
+    group = f"[{'.' if decimal == ',' else ','}{_GAPS}]"
+    integer = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    body = rf"(?:{integer}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"^(?:[+\-−]?{body}(?:[eE][+-]?[0-9]+)?|{_WORDS})$"
+
+
+_PATTERNS = {mark: _number_pattern(mark) for mark in ".,"}
+_READS_WITH = {mark: re.compile(pattern).match for mark, pattern in _PATTERNS.items()}
+
+
+def is_number(cell: str) -> bool:
+    cell = cell.strip(_SPACES)
+    return bool(_READS_WITH["."](cell) or _READS_WITH[","](cell))
+
+
+def mostly_text(cells: Iterable[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip(_SPACES) not in MISSING_NUMBER]
+    return 2 * sum(map(is_number, filled)) < len(filled)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these cells can only be read with; None if they do not say."""
+    lead = 0
+    for cell in cells:
+        if "." in cell or "," in cell:
+            cell = cell.strip(_SPACES)
+            lead += bool(_READS_WITH["."](cell)) - bool(_READS_WITH[","](cell))
+    return None if not lead else "." if lead > 0 else ","
+
+
+class UnreadableCell(Exception):
+    def __init__(self, index: int, ambiguous: bool = False) -> None:
+        self.index, self.ambiguous = index, ambiguous
+
+
+def _without(text: pa.Array, tokens: tuple[str, ...]) -> pa.Array:
+    return keep_where(text, ~to_numpy(pc.is_in(text, value_set=from_texts(tokens))))
+
+
+def parse_numbers(text: pa.Array, decimal: str | None) -> Array:
+    """Floats, NaN where missing. With no known `decimal`, cells such as 1,234 are refused."""
+    text = _without(pc.utf8_trim(text, _SPACES), MISSING_NUMBER)
+    if decimal is None:
+        marked = to_numpy(pc.match_substring_regex(text, "^[^a-zA-Z]*[.,]"), False)
+        rows = np.flatnonzero(marked)[:1000]
+        cells = [text[int(row)].as_py() for row in rows]
+        decimal = decimal_mark(cells)
+        if decimal is None and cells and is_number(cells[0]):
+            raise UnreadableCell(int(rows[0]), ambiguous=True)
+    if decimal != ",":
+        try:
+            return to_numpy(text.cast(pa.float64()), np.nan)
+        except pa.ArrowInvalid:
+            decimal = "."
+    readable = to_numpy(pc.match_substring_regex(text, _PATTERNS[decimal]), True)
+    if not readable.all():
+        raise UnreadableCell(int(readable.argmin()))
+    grouping = f"[{'.' if decimal == ',' else ','}{_GAPS}]"
+    repairs = [(grouping, ""), (",", "."), ("−", "-"), ("(?i)true", "1"), ("(?i)false", "0")]
+    for pattern, replacement in repairs:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return to_numpy(text.cast(pa.float64()), np.nan)
+
+
+def clean_keys(text: pa.Array, codes: bool) -> pa.Array:
+    """Trim keys and null the missing ones. Among text `codes`, NA is Namibia and stays."""
+    offsets, data = text_parts(text)
+    if len(text) and len(data):
+        first, last = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
+        # As signed bytes, blanks and all that is not ASCII lie at or below the space.
+        if min(first.view(np.int8).min(), last.view(np.int8).min()) <= ord(" "):
+            text = pc.utf8_trim(text, _SPACES)
+        if not codes and (data[offsets[0] : offsets[-1]] == ord(".")).any():
+            text = pc.replace_substring_regex(text, r"^(-?[0-9]+)\.0+$", r"\1")
+    tokens = MISSING_CODE if codes else MISSING_NUMBER
+    if len(text) and np.diff(text_parts(text)[0]).min() > max(map(len, tokens)):
+        return text
+    return _without(text, tokens)

@@ -1,0 +1,72 @@
+"""Cutting a text file into UTF-8 pieces that each hold whole records."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+
+CHUNK_BYTES = 1 << 22
+MAX_RECORD_BYTES = 1 << 24
+
+
+def line_chunks(path: Path, name: str, encoding: str | None, size: int) -> Iterator[bytes]:
+    """Whole lines ending in a line feed, recoded to UTF-8 if `encoding` is known."""
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    rest, first = b"", True
+    with path.open("rb") as stream:
+        while True:
+            data = stream.read(size)
+            ended = not data
+            if decoder:
+                try:
+                    data = decoder.decode(data, final=ended).encode()
+                except UnicodeError:
+                    raise InputError(
+                        f"{name} is not valid {encoding} text. It may be truncated; "
+                        "if not, name its encoding with --encoding."
+                    ) from None
+            data = rest + (data.removeprefix(codecs.BOM_UTF8) if first else data)
+            first = False
+            # A final carriage return may be the first half of a Windows line end.
+            cut = len(data) if ended else max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+            lines, rest = data[:cut], data[cut:]
+            _check_length(rest, name)
+            if b"\r" in lines:
+                lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if ended:
+                lines = lines.rstrip(b"\x1a")  # DOS's end-of-file mark
+            if lines:
+                yield lines
+            if ended:
+                return
+
+
+def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[bytes]:
+    """Move each cut off any line break that stands inside a quoted cell."""
+    quoted = re.compile(
+        rb'(?:^|(?<=%b)) *"(?:[^"]++|"")*+("?)' % re.escape(sep.encode()), re.MULTILINE
+    )
+    rest = b""
+    for chunk in chunks:
+        chunk, rest = rest + chunk, b""
+        # An odd count is either an open cell or an inch mark in a plain one.
+        if b'"' in chunk and chunk.count(b'"') % 2:
+            if any(not match[1] for match in quoted.finditer(chunk)):
+                rest = chunk
+                _check_length(rest, name)
+                continue
+        yield chunk
+    if rest:
+        raise InputError(
+            f"{name} has a quote that is never closed. It may be truncated; if not, close it."
+        )
+
+
+def _check_length(record: bytes, name: str) -> None:
+    if len(record) > MAX_RECORD_BYTES:
+        raise InputError(
+            f"{name} has a line of over {MAX_RECORD_BYTES >> 20} MB, the limit. "
+            "Look for an unclosed quote or missing line ends."
+        )

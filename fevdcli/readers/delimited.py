@@ -1,0 +1,158 @@
+"""CSV and its relatives. Arrow parses clean chunks straight to numbers, on several threads."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from ..errors import InputError, excerpt
+from ..parallel import ordered_map
+from ..spec import Spec
+from . import chunks, sniff
+from .cells import MISSING_NUMBER
+from .source import Columns, Source, table_columns
+
+_HEAD_BYTES = 1 << 16
+
+
+class DelimitedSource(Source):
+    kind = "CSV"
+
+    def __init__(self, path: Path, name: str, spec: Spec) -> None:
+        super().__init__(name)
+        self._path = path
+        with path.open("rb") as stream:
+            self._encoding = sniff.encoding_of(stream.read(400), spec.encoding)
+        self._guessed_encoding = False
+        head = b""
+        for chunk in self._lines(_HEAD_BYTES):
+            head += chunk
+            if head.count(b"\n") > 130 + (spec.skip_rows or 0) or len(head) > chunks.CHUNK_BYTES:
+                break
+        if b"\0" in head:
+            raise InputError(
+                f"{name} is neither text nor a format that fevd reads. "
+                "Export it as CSV, Stata or Parquet; if it is text, set --encoding."
+            )
+        self._dialect = sniff.detect(head.decode(), name, spec.sep, spec.skip_rows)
+        self.columns = self._dialect.names
+        self.decimal = spec.decimal or self._dialect.decimal
+        self.notes += self._dialect.notes
+
+    def _lines(self, size: int) -> Iterator[bytes]:
+        for chunk in chunks.line_chunks(self._path, self.name, self._encoding, size):
+            yield chunk if self._encoding or chunk.isascii() else self._as_utf8(chunk)
+
+    def _as_utf8(self, chunk: bytes) -> bytes:
+        try:
+            chunk.decode()
+        except UnicodeDecodeError:
+            if not self._guessed_encoding:
+                self._guessed_encoding = True
+                self.notes.append(
+                    f"{self.name} is not UTF-8: read it as Windows-1252; --encoding changes that."
+                )
+            try:
+                return chunk.decode("cp1252").encode()
+            except UnicodeDecodeError:
+                return chunk.decode("latin-1").encode()
+        return chunk
+
+    def _body(self, size: int) -> Iterator[tuple[int, bytes]]:
+        """Chunks of data records, each with its ordinal."""
+
+        def below_header() -> Iterator[bytes]:
+            skip = self._dialect.lines_before_data
+            for chunk in self._lines(size):
+                if skip:
+                    *above, chunk = chunk.split(b"\n", skip)
+                    skip -= len(above)
+                if chunk and not skip:
+                    yield chunk
+
+        return enumerate(chunks.record_chunks(below_header(), self.name, self._dialect.sep))
+
+    def first_cells(self, column: str) -> pa.Array:
+        size = min(chunks.CHUNK_BYTES, 1 << 19)
+        for piece in self._body(size):
+            found = self._parse([column], (), size, piece)[column]
+            if len(found):
+                return found
+        return pa.nulls(0, pa.string())
+
+    def read(self, columns: Sequence[str], numeric: Collection[str]) -> Iterator[Columns]:
+        # Beside semicolons, 1.234 may be a thousand; only the careful parser asks.
+        undecided = self.decimal is None and self._dialect.sep == ";"
+        size = chunks.CHUNK_BYTES
+        parse = partial(self._parse, columns, () if undecided else numeric, size)
+        return ordered_map(parse, self._body(size))
+
+    def _tidy(self, chunk: bytes) -> bytes:
+        """Remove rows of bare separators, and the padding that would hide a quote."""
+        sep = self._dialect.sep.encode()
+        if sep == b" ":
+            squeezed = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b" ", chunk)
+            return re.sub(rb"(?m)^ | $", b"", squeezed)
+        if b'"' in chunk and sep + b" " in chunk:
+            chunk = re.sub(rb'(%b) +"' % re.escape(sep), rb'\1"', chunk)
+        return re.sub(rb'\n(?:[ \t%b]|"")++(?=\n|\Z)' % re.escape(sep), b"", b"\n" + chunk)
+
+    def _parse(
+        self, columns: Sequence[str], numeric: Collection[str], size: int, piece: tuple[int, bytes]
+    ) -> Columns:
+        chunk = self._tidy(piece[1])
+        places = [str(self.columns.index(name)) for name in columns]
+        ragged: list[pyarrow.csv.InvalidRow] = []
+
+        def refuse(row: pyarrow.csv.InvalidRow) -> str:
+            ragged.append(row)
+            return "error"
+
+        def attempt(numbers: Collection[str]) -> Columns:
+            kinds = [pa.float64() if name in numbers else pa.string() for name in columns]
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(chunk or b"\n"),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(chunk) + 2,
+                    column_names=[str(place) for place in range(len(self.columns))],
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._dialect.sep, newlines_in_values=True, invalid_row_handler=refuse
+                ),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict(zip(places, kinds, strict=True)),
+                    include_columns=places,
+                    null_values=MISSING_NUMBER,
+                    decimal_point=self.decimal or ".",
+                ),
+            )
+            return table_columns(table.rename_columns(list(columns)), columns)
+
+        try:
+            return attempt(numeric)
+        except pa.ArrowInvalid:
+            if not ragged and numeric:
+                return self._parse(columns, (), size, piece)
+            if not ragged:
+                raise
+        row = ragged[0]
+        raise InputError(
+            f"{self._line_of(row.text, size, piece)} has {row.actual_columns} cell(s) where the "
+            f"header has {row.expected_columns}: {excerpt(row.text)}. Mend or delete that line; "
+            "if the header or separator was misread, set --skip-rows or --sep."
+        )
+
+    def _line_of(self, text: str, size: int, piece: tuple[int, bytes]) -> str:
+        """Lines are counted only here, to keep the count off the fast path."""
+        ordinal, chunk = piece
+        found = (b"\n" + chunk + b"\n").find(b"\n" + text.encode() + b"\n")
+        if found < 0:
+            return f"A line of {self.name}"
+        line = self._dialect.lines_before_data + chunk.count(b"\n", 0, found) + 1
+        for _, (_, earlier) in zip(range(ordinal), self._body(size), strict=False):
+            line += earlier.count(b"\n")
+        return f"Line {line:,} of {self.name}"

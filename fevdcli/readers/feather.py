@@ -1,0 +1,26 @@
+"""Feather, the Arrow file format."""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from .source import Columns, Source, blaming
+
+
+class FeatherSource(Source):
+    kind = "Feather"
+
+    def __init__(self, path: Path, name: str) -> None:
+        super().__init__(name)
+        self._path = str(path)
+        with blaming(name, self.kind), pa.OSFile(self._path) as file:
+            self.columns = pa.ipc.open_file(file).schema.names
+
+    def read(self, columns: Sequence[str], numeric: Collection[str]) -> Iterator[Columns]:
+        wanted = pa.ipc.IpcReadOptions(included_fields=sorted(map(self.columns.index, columns)))
+        with pa.OSFile(self._path) as file:
+            reader = pa.ipc.open_file(file, options=wanted)
+            for index in range(reader.num_record_batches):
+                batch = reader.get_batch(index)
+                yield {name: batch.column(name) for name in columns}

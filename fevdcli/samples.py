@@ -1,0 +1,25 @@
+"""The bundled panels."""
+
+from pathlib import Path
+
+from .errors import InputError, suggestion
+
+SAMPLES = {
+    "trade.dta": "Simulated gravity panel: 420 pairs, 14 years",
+    "cornwell_rupert.csv": "PSID wages, 595 people (Cornwell and Rupert 1988)",
+    "jtrain.csv": "Training grants, 157 firms (Holzer et al. 1993)",
+}
+
+
+def sample_path(name: str) -> Path:
+    """By its file name, with or without the extension."""
+    package = Path(__file__).parent
+    # A wheel carries the folder inside the package; a checkout has it alongside.
+    folder = next(
+        f for f in (package / "sample_data", package.parent / "sample_data") if f.is_dir()
+    )
+    for file in SAMPLES:
+        if name.lower().replace("-", "_") in (file, Path(file).stem):
+            return folder / file
+    stems = [Path(file).stem for file in SAMPLES]
+    raise InputError(f"There is no sample {name!r}. {suggestion(name, stems)}")

@@ -1,0 +1,106 @@
+"""Settings declared once, for flags, TOML keys and Python keywords alike."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from os import PathLike, fspath
+from typing import Any, Literal, TypeVar
+
+from .errors import InputError, excerpt, suggestion
+
+Kind = Literal["text", "path", "list", "lines", "integer", "number", "switch"]
+Group = TypeVar("Group")
+
+
+@dataclass(frozen=True)
+class Setting:
+    kind: Kind
+    help: str
+    metavar: str = ""
+    section: str = "Model"
+    choices: tuple[str, ...] = ()
+    within: tuple[float, float] = (-math.inf, math.inf)
+
+
+def setting(kind: Kind, help: str, metavar: str = "", **rest: Any) -> Any:
+    """A dataclass field for one setting. Its default is empty unless one is given."""
+    empty = {"list": (), "lines": (), "switch": False}.get(kind)
+    default = rest.pop("default", empty)
+    return field(default=default, metadata={"setting": Setting(kind, help, metavar, **rest)})
+
+
+def settings_of(group: Any) -> dict[str, Setting]:
+    return {entry.name: entry.metadata["setting"] for entry in fields(group)}
+
+
+def given(values: Any) -> dict[str, Any]:
+    """The settings that differ from their defaults."""
+    pairs = ((entry, getattr(values, entry.name)) for entry in fields(values))
+    return {entry.name: value for entry, value in pairs if value != entry.default}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def build(group: type[Group], values: Mapping[str, Any]) -> Group:
+    """Check untrusted values against a group's declarations."""
+    known = settings_of(group)
+    for name in values:
+        if name not in known:
+            raise InputError(f"There is no setting {name!r}. {suggestion(name, list(known))}")
+    present = {name: value for name, value in values.items() if value is not None}
+    return group(**{name: _check(name, known[name], value) for name, value in present.items()})
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that stand outside parentheses and backticks."""
+    pieces, depth, start, quoted = [], 0, 0, False
+    for place, letter in enumerate(text):
+        quoted ^= letter == "`"
+        if not quoted:
+            depth = max(0, depth + (letter == "(") - (letter == ")"))
+            if letter == "," and not depth:
+                pieces.append(text[start:place])
+                start = place + 1
+    return [piece.strip() for piece in [*pieces, text[start:]] if piece.strip()]
+
+
+def _check(name: str, declared: Setting, value: Any) -> Any:
+    def refuse(wanted: str) -> InputError:
+        return InputError(f"{flag(name)} takes {wanted}, not {excerpt(value)}.")
+
+    if declared.kind == "switch":
+        if not isinstance(value, bool):
+            raise refuse("true or false")
+        return value
+    if declared.kind in ("integer", "number"):
+        whole = declared.kind == "integer"
+        low, high = declared.within
+        numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+        if not numeric or not low <= value <= high:
+            raise refuse(f"a {'whole ' * whole}number from {low:,} to {high:,}")
+        return int(value) if whole else float(value)
+    if declared.kind in ("text", "path"):
+        value = fspath(value) if isinstance(value, PathLike) else value
+        if not isinstance(value, str) or not value:
+            raise refuse("some text")
+        return _choose(name, declared, value)
+    several = hasattr(value, "__iter__") and not isinstance(value, str | Mapping)
+    texts = [fspath(v) if isinstance(v, PathLike) else v for v in (value if several else [value])]
+    if not all(isinstance(text, str | Real) and not isinstance(text, bool) for text in texts):
+        raise refuse("text or a list of texts")
+    texts = [str(text) for text in texts]
+    if declared.kind == "list":
+        texts = [piece for text in texts for piece in split_list(text)]
+    return tuple(_choose(name, declared, text) for text in texts)
+
+
+def _choose(name: str, declared: Setting, value: str) -> str:
+    if not declared.choices:
+        return value
+    if value.lower() not in declared.choices:
+        advice = suggestion(value, declared.choices)
+        raise InputError(f"{flag(name)} has no choice {excerpt(value)}. {advice}")
+    return value.lower()

@@ -1,0 +1,130 @@
+"""One frozen description of an analysis, whether from flags, TOML or keywords."""
+
+from dataclasses import dataclass
+
+from .settings import setting
+
+# Here as well as in the registry so that the command line starts without importing numpy.
+MODEL_SUMMARIES = {
+    "pols": "Pooled OLS, with no unit effects.",
+    "fe": "Fixed effects (the within estimator).",
+    "stage2": "FEVD's second stage: the unit effects regressed on --z.",
+    "fevd": "Fixed-effects vector decomposition, with valid errors.",
+    "ht": "Hausman-Taylor.",
+    "re": "Random effects.",
+    "be": "The between estimator: OLS on the unit means.",
+    "fd": "First differences.",
+    "mundlak": "Random effects with the unit means of --x added.",
+    "fef": "Pesaran and Zhou's fixed-effects filter.",
+    "am": "Amemiya-MaCurdy, for balanced panels.",
+    "bms": "Breusch-Mizon-Schmidt, for balanced panels.",
+    "efficient": "Hausman-Taylor with every --z trusted as an instrument.",
+    "pretest": "HT or efficient, as a test of the endogenous --z decides.",
+    "shrink": "HT shrunk towards efficient, to lower the mean squared error.",
+}
+DEFAULT_MODELS = ("pols", "fe", "stage2", "fevd", "ht")
+COVARIANCES = ("cluster", "robust", "classical", "hc1", "jackknife", "bootstrap", "pcse", "dk")
+FEVD_ERRORS = ("iv", "stage3", "stage3-ols", "greene")
+DEFAULT_REPS = 999
+DEFAULT_SEED = 2007
+SEEDS = (0, 2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Everything that decides the numbers. None or () means that a setting was not given."""
+
+    y: str | None = setting(
+        "text",
+        "Dependent variable. Default: a column named y, else the first free time-varying number.",
+        "TERM",
+    )
+    id: tuple[str, ...] = setting("list", "The unit. Several columns combine into one.", "COLS")
+    time: str | None = setting(
+        "text", "The period. Needed for lags, differences, time effects, dk and pcse.", "COL"
+    )
+    x: tuple[str, ...] = setting(
+        "list", "Time-varying regressors, such as x, L.x, D.x, log(x), x^2, i.g, a#b.", "TERMS"
+    )
+    z: tuple[str, ...] = setting("list", "Time-invariant or rarely changing regressors.", "TERMS")
+    endog: tuple[str, ...] = setting(
+        "list", "Regressors correlated with the unit effect. Default: all of --x.", "TERMS"
+    )
+    models: tuple[str, ...] = setting(
+        "list",
+        f"The columns, from {', '.join(MODEL_SUMMARIES)}. Default: the first five.",
+        "MODELS",
+        choices=tuple(MODEL_SUMMARIES),
+    )
+    ht_style: str | None = setting(
+        "text",
+        "Hausman-Taylor on unbalanced panels: gls (default) or stata.",
+        "STYLE",
+        choices=("gls", "stata"),
+    )
+    instrumented: tuple[str, ...] = setting(
+        "list", "Regressors that get outside instruments.", "TERMS"
+    )
+    instruments: tuple[str, ...] = setting("list", "The outside instruments.", "TERMS")
+    time_effects: bool = setting("switch", "Add period dummies.")
+    ar1: bool = setting("switch", "Prais-Winsten correction (pols, fe, stage2, fevd).")
+    weights: str | None = setting("text", "Analytic weights.", "COL")
+    where: str | None = setting("text", "Row filter, such as 'year>=1980 & c!=\"DE\"'.", "EXPR")
+    vcov: str | None = setting(
+        "text",
+        f"Covariance: cluster (default), {', '.join(COVARIANCES[1:])}.",
+        "KIND",
+        section="Inference",
+        choices=COVARIANCES,
+    )
+    cluster: tuple[str, ...] = setting(
+        "list", "One or two cluster variables. Default: the unit.", "COLS", section="Inference"
+    )
+    fevd_se: str | None = setting(
+        "text",
+        "FEVD's errors: iv (default, valid), stage3, stage3-ols or greene.",
+        "KIND",
+        section="Inference",
+        choices=FEVD_ERRORS,
+    )
+    lags: int | None = setting(
+        "integer", "Driscoll-Kraay lags.", "N", section="Inference", within=(0, 100_000)
+    )
+    reps: int | None = setting(
+        "integer",
+        f"Bootstrap draws. Default: {DEFAULT_REPS}.",
+        "N",
+        section="Inference",
+        within=(2, 1_000_000),
+    )
+    seed: int | None = setting(
+        "integer", f"Random seed. Default: {DEFAULT_SEED}.", "N", section="Inference", within=SEEDS
+    )
+    level: float = setting(
+        "number",
+        "Confidence level in percent. Default: 95.",
+        "PCT",
+        section="Inference",
+        within=(10, 99.99),
+        default=95.0,
+    )
+    wald: tuple[str, ...] = setting(
+        "lines",
+        'Test linear restrictions, such as "x1 = x2". Commas join them in one test.',
+        "EXPR",
+        section="Inference",
+    )
+    lincom: tuple[str, ...] = setting(
+        "list", 'Estimate a combination, such as "x1 + 2*x2".', "EXPR", section="Inference"
+    )
+    sheet: str | None = setting("text", "Excel sheet, by name or number.", "NAME", section="File")
+    sep: str | None = setting(
+        "text", "CSV separator: one character, tab or space.", "CHAR", section="File"
+    )
+    decimal: str | None = setting(
+        "text", "Decimal mark: . or ,", "CHAR", section="File", choices=(".", ",")
+    )
+    encoding: str | None = setting("text", "Text encoding, such as cp1251.", "NAME", section="File")
+    skip_rows: int | None = setting(
+        "integer", "Lines above the header.", "N", section="File", within=(0, 10_000)
+    )
