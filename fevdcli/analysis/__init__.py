@@ -1,0 +1,1 @@
+"""Whole analyses: from data and a spec to a result."""

@@ -1,0 +1,58 @@
+"""From the tests of `diagnose` to the estimators that they support."""
+
+import math
+from collections.abc import Sequence
+
+from .cautions import WEAK_F
+from .records import TestResult
+
+SIGNIFICANCE = 0.05
+UNTESTABLE = (
+    "No test can show that all of Z is exogenous: each one takes some instrument on trust. "
+    "That case must come from theory."
+)
+
+
+def advise(tests: Sequence[TestResult], has_z: bool, time_effects: bool) -> list[str]:
+    rejects = {test.test: test.p < SIGNIFICANCE for test in tests if not math.isnan(test.p)}
+    stages = [test for test in tests if test.test == "first_stage" and not test.extra["skipped"]]
+    weak = any(not test.stat >= WEAK_F for test in stages)
+    # Mundlak's test holds under the chosen covariance, so it outranks Hausman's.
+    correlated = rejects.get("mundlak", rejects.get("hausman"))
+    advice = []
+    if correlated:
+        advice.append(
+            "For time-varying regressors use fe, or fevd or mundlak, which share its slopes. "
+            "The evidence is against pols and re."
+        )
+    elif rejects.get("f_effects") is False and not rejects.get("breusch_pagan"):
+        advice.append("There is no sign of unit effects, so pols is enough.")
+    elif correlated is False:
+        advice.append("The evidence allows re, the most precise choice; fe remains the safe one.")
+    else:
+        advice.append("FE could not be tested against RE, so prefer fe, which assumes less.")
+    if has_z:
+        advice.append(_on_invariants(rejects, weak))
+    if weak and "z_exogeneity" not in rejects:
+        advice.append("The instruments are weak, so instrumented estimates may mislead.")
+    if rejects.get("serial") or rejects.get("heteroskedasticity"):
+        extra = "; --ar1 may add precision" if rejects.get("serial") else ""
+        advice.append(f"Keep clustered errors rather than classical ones{extra}.")
+    if rejects.get("cross_dependence") and not time_effects:
+        advice.append("For common shocks add --time-effects or, with many periods, --vcov dk.")
+    return [*advice, UNTESTABLE]
+
+
+def _on_invariants(rejects: dict[str, bool], weak: bool) -> str:
+    if rejects.get("ht_overid"):
+        return "HT's instruments fail their test: move more of --x into --endog before using ht."
+    if "z_exogeneity" not in rejects:
+        return (
+            "For time-invariant regressors fevd and fef hold only if all of them are exogenous. "
+            "Name a suspect one in --endog to test it."
+        )
+    if weak:
+        return "HT's instruments are weak, so it is imprecise; shrink trades its noise for bias."
+    if rejects["z_exogeneity"]:
+        return "For time-invariant regressors use ht or shrink, not fevd or efficient."
+    return "For time-invariant regressors efficient is not rejected; shrink hedges that choice."

@@ -1,0 +1,71 @@
+"""Fitted values, residuals and unit effects for each row of the sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrays import Array, from_numpy
+from ..errors import InputError
+from ..estimators.registry import MODELS
+from ..inference.fitting import Fitted
+from ..panel.blocks import Block
+from ..panel.levels import as_numbers
+from ..panel.transforms import in_time_order
+from .study import Study
+
+
+def fitted_tables(study: Study, fitted: dict[str, Fitted]) -> Iterator[pa.Table]:
+    """Tables of id, time, the row's place in the file, and each model's columns."""
+    sample, periods = study.sample, study.sample.periods
+    by_unit = {name: fit.estimate.by_unit() for name, fit in fitted.items()}
+    ids = [_typed(keys) for keys in sample.encoders[0].values()]
+    times = periods and _typed(
+        periods.raw.take(from_numpy(np.unique(periods.level_of_raw, True)[1]))
+    )
+    for block in sample.items("blocks"):
+        unit = from_numpy(block.unit)
+        columns = [(name, keys.take(unit)) for name, keys in zip(sample.roles.id, ids, strict=True)]
+        if periods and times is not None:
+            columns.append((periods.column, times.take(from_numpy(block.period))))
+        for name, fit in fitted.items():
+            suffix = f"_{name}" if study.spec.models != (name,) else ""
+            for kind, values in _model_columns(study, name, fit, by_unit[name], block).items():
+                columns.append((kind + suffix, from_numpy(values, ~np.isnan(values))))
+        columns.append(("source_row", from_numpy(block.rows + 1)))
+        names = [name for name, _ in columns]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"--save-fitted writes its own {repeated[0]}. Rename that column.")
+        yield pa.Table.from_arrays([values for _, values in columns], names)
+
+
+def _typed(keys: pa.Array) -> pa.Array:
+    """Keys that are plain integers become integers, so that they merge with the source."""
+    numbers = as_numbers(keys, ".")
+    if numbers is None or (numbers % 1).any() or np.abs(numbers).max(initial=0) > 2**53:
+        return keys
+    integers = from_numpy(numbers.astype(np.int64))
+    spelled_alike = not pa.types.is_string(keys.type) or integers.cast(pa.string()).equals(keys)
+    return integers if spelled_alike else keys
+
+
+def _model_columns(
+    study: Study, name: str, fit: Fitted, by_unit: dict[str, Array], block: Block
+) -> dict[str, Array]:
+    effects = {kind: values[block.unit] for kind, values in by_unit.items()}
+    if "fitted" in effects:  # a model of one row a unit
+        return effects
+    design, coef = study.design, dict(zip(fit.estimate.names, fit.estimate.coef, strict=True))
+    slopes = np.array([coef.get(column, 0.0) for column in design.names])
+    values = block.values / block.scaled(np.ones(len(block)))
+    values += study.sample.settle_shift()[:, None]
+    outcome, prediction = values[design.y], slopes @ values + coef.get("_cons", 0.0)
+    prediction += effects.get("unit_effect", 0.0)
+    if MODELS[name].differenced and study.sample.periods:
+        places = np.arange(len(block))[None]
+        ordered, later = in_time_order(block.with_values(places), study.sample.periods.line("fd"))
+        rows, before = ordered.values[0, later], ordered.values[0, later - 1]
+        changes = np.full((2, len(block)), np.nan)
+        changes[:, rows] = outcome[rows] - outcome[before], prediction[rows] - prediction[before]
+        outcome, prediction = changes
+    return {"fitted": prediction, "residual": outcome - prediction, **effects}

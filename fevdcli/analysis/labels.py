@@ -1,0 +1,41 @@
+"""Readable names for terms, from the file's variable and value labels."""
+
+from collections.abc import Sequence
+
+from ..panel.syntax import Node
+from ..panel.terms import Variable
+from ..readers.source import Source
+
+_CODED = ("level", "==")
+
+
+def term_labels(variables: Sequence[Variable], source: Source) -> dict[str, str]:
+    def value_label(column: str, code: str) -> str:
+        try:
+            return source.value_labels.get(column, {}).get(float(code), code)
+        except ValueError:
+            return code
+
+    def label(node: Node) -> str:
+        if node.op == "column":
+            return source.variable_labels.get(node.value, node.text)
+        if node.op == "#":
+            return " × ".join(map(label, node.args))
+        if not node.args:
+            return node.text
+        first = node.args[0]
+        if node.op in _CODED and node.text.endswith(f".{first.text}") and first.columns():
+            code = node.text.removesuffix(f".{first.text}")
+            return f"{label(first)}: {value_label(first.columns()[0], code)}"
+        if node.op in ("lag", "difference") and node.text.endswith(first.text):
+            if operators := node.text.removesuffix(first.text):
+                return f"{label(first)} ({operators.rstrip('.')})"
+        if node.op == "^":
+            return f"{label(first)}^{node.args[1].text or format(node.args[1].value, 'g')}"
+        if node.op in ("log", "exp", "sqrt", "abs"):
+            return f"{node.op}({label(first)})"
+        return node.text
+
+    labels = {variable.name: label(variable.node) for variable in variables}
+    means = {f"mean({name})": f"Mean of {text}" for name, text in labels.items()}
+    return means | labels | {"_cons": "Constant"}

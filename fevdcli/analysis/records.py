@@ -1,0 +1,129 @@
+"""Results as plain records. Their fields are the JSON format, so they are only ever added to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..inference.statistic import Statistic
+from ..readers.source import Source
+from ..spec import Spec
+
+Number = float | int | None
+
+
+@dataclass(frozen=True)
+class TermResult:
+    term: str
+    coef: float
+    se: float
+    stat: float
+    p: float
+    ci_low: float
+    ci_high: float
+    df: Number
+    extra: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ModelResult:
+    model: str
+    n_obs: int
+    n_groups: int
+    vcov: str
+    df: Number
+    terms: list[TermResult]
+    covariance: list[list[float]]
+    omitted: list[dict[str, str]]
+    stats: dict[str, Number]
+    lincom: list[TermResult]
+
+
+@dataclass(frozen=True)
+class TestResult:
+    test: str
+    stat: float
+    df: Number
+    df_residual: Number
+    p: float
+    distribution: str | None
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(test: str, statistic: Statistic, **extra: Any) -> "TestResult":
+        dfs = degrees(statistic.df), degrees(statistic.df_residual)
+        extra = statistic.extra | extra
+        return TestResult(test, statistic.value, *dfs, statistic.p, statistic.distribution, extra)
+
+
+def degrees(df: float | None) -> int | None:
+    """None for a normal or χ² reference."""
+    return None if df is None or not abs(df) < float("inf") else int(df)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a result was computed from."""
+
+    command: str
+    spec: Spec
+    path: str | None
+    sha256: str | None
+    rows_read: int
+
+    @staticmethod
+    def of(command: str, spec: Spec, source: Source, path: str | None, hashed: bool) -> "Origin":
+        return Origin(command, spec, path, source.sha256() if hashed else None, source.n_rows or 0)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    origin: Origin
+    models: list[ModelResult]
+    failed: dict[str, str]
+    tests: list[TestResult]
+    notes: list[str]
+    outcome: str
+    suspects: Sequence[str]  # the endogenous time-invariant terms
+    order: Sequence[str]  # all terms, as the table lists them
+    period_terms: Sequence[str]
+    labels: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    origin: Origin
+    n_obs: int
+    n_groups: int
+    tests: list[TestResult]
+    advice: list[str]
+    notes: list[str]
+    labels: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Variation:
+    variable: str
+    n_obs: int
+    n_groups: int
+    t_mean: float
+    mean: float
+    overall_sd: float
+    overall_min: float
+    overall_max: float
+    between_sd: float
+    between_min: float
+    between_max: float
+    within_sd: float
+    within_min: float
+    within_max: float
+    ratio: float
+    reading: str
+
+
+@dataclass(frozen=True)
+class Description:
+    origin: Origin
+    panel: dict[str, Any]
+    variables: list[Variation]
+    notes: list[str]
+    labels: dict[str, str]

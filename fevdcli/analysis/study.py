@@ -1,0 +1,144 @@
+"""A study: the data loaded as a panel, with every variable in its role."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..errors import InputError, listing
+from ..estimators.problem import Design
+from ..estimators.registry import MODELS
+from ..inference.covariance import default_lags
+from ..inference.fitting import RESAMPLED, Inference
+from ..panel.load import load_panel
+from ..panel.names import Names
+from ..panel.outcome import choose_outcome
+from ..panel.panel import Panel
+from ..panel.sample import Sample, Scanner
+from ..panel.terms import Variable, read_roles, select
+from ..readers.source import Source
+from ..spec import DEFAULT_REPS, Spec
+from .rules import bootstraps
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    spec: Spec
+    sample: Sample
+    panel: Panel
+    design: Design
+    notes: Sequence[str]
+
+    @property
+    def inference(self) -> Inference:
+        spec, encoders = self.spec, self.sample.encoders
+        return Inference(
+            spec.vcov or "cluster",
+            spec.ar1,
+            spec.lags,
+            spec.reps or DEFAULT_REPS,
+            spec.seed or 0,
+            cluster_ranks=encoders[min(1, len(encoders) - 1)].ranks,
+        )
+
+
+def load_study(
+    source: Source, spec: Spec, *, whole_units: bool = False, scanner: Scanner | None = None
+) -> Study:
+    """`spec` has been settled; what only the data can decide is filled in here."""
+    names, notes = Names(source.columns, source.name), []
+    if not spec.y:
+        spec = replace(spec, y=choose_outcome(source, read_roles(spec, names), names))
+        notes.append(f"No --y was given, so {spec.y} was chosen. Name another with --y.")
+    whole_units |= spec.ar1 or any(MODELS[name].differenced for name in spec.models)
+    sample = Sample(source, read_roles(spec, names), whole_units=whole_units, scanner=scanner)
+    endog = select(spec.endog, sample.variables, names, "--endog")
+    instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
+    panel, row_notes = load_panel(sample)
+    _check_shape(spec, panel, scanner is not None)
+    design = _design(spec, sample.variables, panel, endog, instrumented)
+    notes += row_notes + _role_notes(spec, sample.variables, design)
+    if spec.ht_style and not spec.endog:
+        spec = replace(spec, endog=tuple(design.named(design.endog)))
+    if spec.vcov == "dk" and spec.lags is None:
+        spec = replace(spec, lags=default_lags(len(panel.observed_periods)))
+    return Study(spec, sample, panel, design, notes)
+
+
+def _design(
+    spec: Spec,
+    variables: Sequence[Variable],
+    panel: Panel,
+    endog: list[int],
+    instrumented: list[int],
+) -> Design:
+    def having(*roles: str) -> list[int]:
+        return [column for column, variable in enumerate(variables) if variable.term.role in roles]
+
+    names = [variable.name for variable in variables]
+    if reserved := {"_cons", "_delta"} & set(names):
+        raise InputError(f"The name {reserved.pop()} is reserved. Rename that column.")
+    if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+        raise InputError(f"The terms give the column {repeated[0]} twice. Remove one of them.")
+    constant = [column for column in range(len(names)) if not panel.moments.varying[column]]
+    x = [column for column in having("x", "period") if column not in constant]
+    z = [column for column in having("x", "period", "z") if column not in x]
+    return Design(
+        names,
+        having("y")[0],
+        x,
+        z,
+        endog if spec.endog else x,
+        constant,
+        instrumented,
+        having("instrument"),
+        spec.ht_style or "gls",
+        spec.fevd_se or "iv",
+    )
+
+
+def _role_notes(spec: Spec, variables: Sequence[Variable], design: Design) -> list[str]:
+    notes = []
+    if moved := [column for column in design.z if variables[column].term.role == "x"]:
+        notes.append(f"Time-invariant, so treated as --z: {design.listed(moved)}.")
+    rare = [column for column in design.z if column not in design.constant_in_time]
+    if rare and {"stage2", "fevd", "fef"} & set(spec.models):
+        notes.append(
+            f"Taken as rarely changing: {design.listed(rare)}. Stage 1 uses the changes, "
+            "stage 2 the unit means."
+        )
+    if spec.ht_style and not spec.endog:
+        notes.append(
+            "No --endog was given, so HT takes every time-varying regressor as correlated with "
+            "the unit effect, and every --z as exogenous."
+        )
+    outcome = set(variables[design.y].node.columns())
+    parts = (part for column in design.regressors for part in variables[column].node.walk())
+    if any(part.op == "lag" and outcome & set(part.columns()) for part in parts):
+        notes.append(
+            "A lagged dependent variable biases models with unit effects by about 1/T "
+            "(Nickell), which matters in short panels."
+        )
+    return notes
+
+
+def _check_shape(spec: Spec, panel: Panel, distributed: bool) -> None:
+    """Refusals that only the data can reveal."""
+    if panel.weights_vary and (unfit := [name for name in spec.models if name != "pols"]):
+        raise InputError(
+            f"--weights {spec.weights} varies within units, which only pols allows, not "
+            f"{listing(unfit)}. Give each unit one weight."
+        )
+    if all(clustering.of_unit is not None for clustering in panel.clusterings):
+        return
+    models = {name: MODELS[name] for name in spec.models}
+    unfit = ["be"] * ("be" in models and spec.vcov not in RESAMPLED)
+    if bootstraps(spec):
+        drawn = {n: m for n, m in models.items() if m.always_bootstrap or spec.vcov == "bootstrap"}
+        timed = [name for name, m in drawn.items() if m.differenced or m.needs_periods or spec.ar1]
+        unfit += [f"the bootstrap of {name}" for name in timed]
+    if distributed and (bootstraps(spec) or spec.vcov in RESAMPLED):
+        unfit.append("resampling under --scheduler")
+    if unfit:
+        raise InputError(
+            f"--cluster {','.join(spec.cluster)} cuts across units, which {unfit[0]} cannot "
+            "take. Cluster by the unit, or by groups of whole units."
+        )

@@ -1,0 +1,1 @@
+"""The estimators: small functions of a panel's moments."""

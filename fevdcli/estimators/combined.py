@@ -1,0 +1,72 @@
+"""Breusch et al.'s two ways between consistent Hausman-Taylor and the efficient estimator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .algebra import diagonal, quadratic_form, submatrix
+from .estimate import ChiSquared, Details, Estimate
+from .hausman_taylor import (
+    Instrumented,
+    consistent_fit,
+    efficient_fit,
+    split,
+    unit_effects,
+    variance_components,
+)
+from .problem import Problem, shared
+
+PRETEST_LEVEL = 0.05
+
+
+def _covariance(model: Instrumented) -> Array:
+    """With one σe² for both estimators, their covariances differ by a true covariance."""
+    score = model.sandwich.scores[0]
+    variance_e = variance_components(model.problem).variance_e
+    return variance_e[..., None, None] * score.space.inner(score.influence, score.influence)
+
+
+@shared
+def _contrast(problem: Problem) -> tuple[Array, Array, Array]:
+    """ht − efficient, the covariance of that difference, and ht's standard errors."""
+    trusting, consistent = efficient_fit(problem), consistent_fit(problem)
+    wider = _covariance(consistent)
+    return consistent.coef - trusting.coef, wider - _covariance(trusting), np.sqrt(diagonal(wider))
+
+
+@shared
+def exogeneity_test(problem: Problem) -> ChiSquared:
+    """Durbin-Wu-Hausman, on the coefficients of Z2."""
+    (gap, covariance, errors), roles = _contrast(problem), split(problem)
+    places = [roles.columns.index(column) for column in roles.z2]
+    stat, _ = quadratic_form(gap[..., places], submatrix(covariance, places), errors[..., places])
+    return ChiSquared(stat, consistent_fit(problem).fit.kept[..., places].sum(axis=-1))
+
+
+def _blend(problem: Problem, weights: Array, extra: Details) -> Estimate:
+    coef = efficient_fit(problem).coef + weights * _contrast(problem)[0]
+    base = consistent_fit(problem).estimate()
+
+    def details() -> Details:
+        plain = base.details()
+        stats = plain.stats | extra.stats
+        return replace(extra, stats=stats, notes=plain.notes, first_stages=plain.first_stages)
+
+    return Estimate(base.names, coef, base.kept, None, details, lambda: unit_effects(problem, coef))
+
+
+def pretest(problem: Problem) -> Estimate:
+    from scipy.special import chdtrc
+
+    test = exogeneity_test(problem)
+    rejects = np.asarray(chdtrc(test.df, test.stat) < PRETEST_LEVEL, float)
+    return _blend(problem, rejects[..., None], Details({"chose_ht": rejects}, exogeneity=test))
+
+
+def shrink(problem: Problem) -> Estimate:
+    """Their equation 22, with the squared difference as the estimate of squared bias."""
+    gap, covariance, _ = _contrast(problem)
+    total = gap**2 + np.maximum(diagonal(covariance), 0)
+    weights = gap**2 / np.where(total > 0, total, 1)
+    return _blend(problem, weights, Details(weights_on_ht=weights))

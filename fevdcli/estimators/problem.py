@@ -1,0 +1,82 @@
+"""What an estimator is given: the moments, and the role of each column."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError, listing
+from ..panel.moments import CONSTANT, Moments
+from .space import Space, scaled_space
+
+Piece = TypeVar("Piece")
+
+
+@dataclass(frozen=True)
+class Design:
+    """Roles as column numbers."""
+
+    names: Sequence[str]
+    y: int
+    x: Sequence[int]  # time-varying
+    z: Sequence[int]  # time-invariant or rarely changing
+    endog: Sequence[int]  # correlated with the unit effect
+    constant_in_time: Sequence[int]  # before any transformation
+    instrumented: Sequence[int] = ()
+    instruments: Sequence[int] = ()
+    ht_style: str = "gls"
+    fevd_se: str = "iv"
+
+    @property
+    def regressors(self) -> list[int]:
+        return sorted([*self.x, *self.z])
+
+    def named(self, columns: Sequence[int]) -> list[str]:
+        return ["_cons" if column == CONSTANT else self.names[column] for column in columns]
+
+    def listed(self, columns: Sequence[int]) -> str:
+        return listing(self.named(columns)) or "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    moments: Moments
+    design: Design
+    pieces: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def pooled(self) -> Space:
+        return scaled_space(self.moments, np.ones(len(self.moments.rows)))
+
+    @cached_property
+    def per_unit(self) -> Space:
+        """Every unit counts once, or by its analytic weight."""
+        return scaled_space(self.moments, np.maximum(self.moments.rows, 1) ** -0.5)
+
+    def varying(self, columns: Sequence[int]) -> list[int]:
+        return [column for column in columns if column not in self.design.constant_in_time]
+
+    def invariant(self, columns: Sequence[int]) -> list[int]:
+        return [column for column in columns if column in self.design.constant_in_time]
+
+
+def shared(compute: Callable[[Problem], Piece]) -> Callable[[Problem], Piece]:
+    """Compute a piece once for all the models that build on it."""
+
+    @wraps(compute)
+    def cached(problem: Problem) -> Piece:
+        if compute not in problem.pieces:
+            problem.pieces[compute] = compute(problem)
+        piece: Piece = problem.pieces[compute]
+        return piece
+
+    return cached
+
+
+def require(holds: Array | np.bool_ | bool, cause: str) -> None:
+    """Refuse the model if no draw meets a condition. Single draws that fail are counted later."""
+    if not np.any(holds):
+        raise EstimationError(cause)

@@ -1,0 +1,121 @@
+"""Columns of n rows, written as a few numbers.
+
+Every column that an estimator uses has the form
+
+    row value = (within deviations)·a + ones · scale_i · (unit-level values)·u
+
+so the *loadings* [a; u] describe it, and the moments give the inner product of any two.
+A model is then a choice of `scale` (1 for pooled, 1 − θ_i for GLS) and of loadings.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..panel.factor import factor, stacked
+from ..panel.moments import CONSTANT, Moments
+from .algebra import beside
+
+_UNITS_AT_ONCE = 1 << 13
+
+
+def unit_slices(count: int) -> Iterator[slice]:
+    """Runs of units small enough to work on in the processor's cache."""
+    return (slice(start, start + _UNITS_AT_ONCE) for start in range(0, count, _UNITS_AT_ONCE))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    moments: Moments
+    units: Array  # (N, q): the unit means, then any further unit-level columns
+    scale: Array  # (N,)
+    sources: Sequence[int] = ()  # the variable behind each further column
+
+    @property
+    def split(self) -> int:
+        """Where the within loadings end and the unit-level ones begin."""
+        return self.moments.width
+
+    @property
+    def dimension(self) -> int:
+        return self.split + self.units.shape[-1]
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.moments.weight * self.scale**2
+
+    @cached_property
+    def _between_root(self) -> Array:
+        root = np.sqrt(self.weight)[..., None]
+        parts = [
+            factor((self.units[..., run, :] * root[..., run, :]).mT)
+            for run in unit_slices(self.units.shape[-2])
+        ]
+        return parts[0] if len(parts) == 1 else stacked(parts)
+
+    def _select(self, places: Sequence[int] | Array) -> Array:
+        loadings = np.zeros((self.dimension, len(places)))
+        loadings[np.asarray(places, int), np.arange(len(places))] = 1
+        return loadings
+
+    def within(self, columns: Sequence[int]) -> Array:
+        """Q times each column."""
+        places = np.asarray(columns, int) % self.split
+        return self._select(places) * self.moments.varying[places]
+
+    def between(self, columns: Sequence[int]) -> Array:
+        """P times each column, centred, times the scale."""
+        return self._select(np.asarray(columns, int) % self.split + self.split)
+
+    def whole(self, columns: Sequence[int]) -> Array:
+        return self.within(columns) + self.between(columns)
+
+    def further(self) -> Array:
+        return self._select(np.arange(2 * self.split, self.dimension))
+
+    def constants(self, values: Array) -> Array:
+        """Columns that are the constant times each of `values`."""
+        return self.between([CONSTANT]) * values[..., None, :]
+
+    def within_part(self, loadings: Array) -> Array:
+        return loadings * (np.arange(self.dimension) < self.split)[:, None]
+
+    def embed(self, loadings: Array) -> Array:
+        """Short columns with the same inner products as the n-row ones."""
+        within = self.moments.within @ loadings[..., : self.split, :]
+        between = self._between_root @ loadings[..., self.split :, :]
+        return beside(within.mT, between.mT).mT
+
+    def inner(self, left: Array, right: Array) -> Array:
+        return self.embed(left).mT @ self.embed(right)
+
+    def noise(self, loadings: Array) -> Array:
+        """The length that rounding error alone could give each column."""
+        level = self.moments.noise**2
+        between = level[..., [*range(self.split), *self.sources]]
+        within = level[..., None, :] @ loadings[..., : self.split, :] ** 2
+        across = between[..., None, :] @ loadings[..., self.split :, :] ** 2
+        totals = self.moments.weight.sum(axis=-1)[..., None], self.weight.sum(axis=-1)[..., None]
+        return np.sqrt(totals[0] * within[..., 0, :] + totals[1] * across[..., 0, :])
+
+    def unit_values(self, loadings: Array, run: slice = slice(None)) -> Array:
+        """The unit-level part of some columns, (N, K), before the scale."""
+        return self.units[..., run, :] @ loadings[..., self.split :, :]
+
+    def unit_column(self, loading: Array) -> Array:
+        return self.unit_values(loading[..., None])[..., 0]
+
+    def unit_gram(self, loadings: Array, weights: Array) -> Array:
+        """Σ weight_i · u_i u_i' over the unit-level parts."""
+        total: Array = np.zeros(())
+        for run in unit_slices(self.units.shape[-2]):
+            values = self.unit_values(loadings, run)
+            total = total + values.mT @ (values * weights[..., run, None])
+        return total
+
+
+def scaled_space(moments: Moments, scale: Array) -> Space:
+    return Space(moments, moments.means, scale)

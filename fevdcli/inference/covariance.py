@@ -1,0 +1,157 @@
+"""Analytic covariances: each is a sum of squared scores and a small-sample factor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError
+from ..estimators.algebra import diagonal
+from ..estimators.estimate import Sandwich, Spread
+from ..panel.panel import Panel
+from .panel_corrected import panel_corrected
+from .scores import UnitScores, period_scores, row_meats
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    matrix: Array
+    df: Array  # for each term; infinite for the normal
+    kind: str
+
+    @property
+    def errors(self) -> Array:
+        variances = diagonal(self.matrix)
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+
+def default_lags(n_periods: int) -> int:
+    return int(4 * (n_periods / 100) ** (2 / 9))
+
+
+def keeps_units_whole(panel: Panel, kind: str) -> bool:
+    return kind == "cluster" and panel.clusters_hold_units
+
+
+def check_feasible(panel: Panel, kind: str) -> None:
+    if kind in ("cluster", "jackknife", "bootstrap") and panel.n_clusters < 2:
+        raise EstimationError(
+            f"--vcov {kind} needs at least two clusters and the sample has one. "
+            "Change --cluster or --id, or use --vcov classical"
+        )
+    if kind in ("dk", "pcse") and len(panel.observed_periods) < 2:
+        raise EstimationError(f"--vcov {kind} needs at least two periods. Check --time")
+
+
+class Covariances:
+    """The covariances of some sandwiches, from one pass over the rows."""
+
+    def __init__(
+        self, panel: Panel, kind: str, sandwiches: Sequence[Sandwich], lags: int | None = None
+    ) -> None:
+        check_feasible(panel, kind)
+        self._panel, self._kind = panel, kind
+        self._variances: dict[Sandwich, Variance] = {}
+        sandwiches = list(dict.fromkeys(sandwiches))
+        if kind == "classical":
+            self._classical(sandwiches)
+            return
+        nested = kind == "cluster" and all(c.of_unit is not None for c in panel.clusterings)
+        self._by_unit([sandwich for sandwich in sandwiches if nested or sandwich.per_unit])
+        by_row = [sandwich for sandwich in sandwiches if sandwich not in self._variances]
+        if not by_row:
+            return
+        if kind == "dk":
+            self._driscoll_kraay(by_row, lags)
+        elif kind == "pcse":
+            for sandwich, meat in zip(by_row, panel_corrected(panel, by_row), strict=True):
+                self._record(sandwich, meat, 1, np.inf, kind)
+        else:
+            self._by_row(by_row)
+
+    def __getitem__(self, sandwich: Sandwich) -> Variance:
+        return self._variances[sandwich]
+
+    def total(self, spread: Spread) -> Variance:
+        first = self[spread.parts[0]]
+        matrix = sum((self[part].matrix for part in spread.parts), np.asarray(spread.known))
+        own_df = spread.classical_df if self._kind == "classical" else None
+        return Variance(matrix, first.df if own_df is None else own_df, first.kind)
+
+    def _record(
+        self, sandwich: Sandwich, meat: Array, factor: Array | float, df: Array | float, kind: str
+    ) -> None:
+        root = np.sqrt(np.asarray(factor, float))[..., None] * np.ones(meat.shape[-1])
+        if sandwich.corrected is not None and kind != "classical":
+            root = np.where(sandwich.corrected, root, 1)
+        matrix = meat * root[..., None] * root[..., None, :]
+        by_term = np.broadcast_to(np.asarray(df, float)[..., None], matrix.shape[:-1])
+        self._variances[sandwich] = Variance(matrix, by_term, kind)
+
+    def _classical(self, sandwiches: Sequence[Sandwich]) -> None:
+        for sandwich in sandwiches:
+            score = sandwich.scores[0]
+            bread = score.space.inner(score.influence, score.influence)
+            self._record(sandwich, bread, sandwich.rss / sandwich.df, sandwich.df, "classical")
+
+    def _clustered(
+        self, sandwich: Sandwich, meats: Sequence[Array], count: int, nested: bool
+    ) -> None:
+        meat = meats[0] if len(meats) == 1 else meats[0] + meats[1] - meats[2]
+        df = sandwich.n - sandwich.k if nested else sandwich.df
+        factor = count / (count - 1) * (sandwich.n - 1) / df
+        self._record(sandwich, meat, factor, count - 1, "cluster")
+
+    def _by_unit(self, sandwiches: Sequence[Sandwich]) -> None:
+        panel = self._panel
+        scores = UnitScores(panel, sandwiches)
+        holding = [c for c in panel.clusterings[:2] if c.of_unit is not None]
+        holding = list(panel.clusterings) if len(holding) == 2 else holding
+        count = min((c.count for c in holding[:2]), default=int(panel.moments.n_units))
+        for sandwich in sandwiches:
+            meats = [scores.meat(sandwich, clustering) for clustering in holding or [None]]
+            if sandwich.per_unit and count == sandwich.n:  # White's, which is the same thing
+                kind = "cluster" if keeps_units_whole(panel, self._kind) else "hc1"
+                meat = scores.meat(sandwich, None) if holding else meats[0]
+                self._record(sandwich, meat, sandwich.n / sandwich.df, sandwich.df, kind)
+            else:
+                self._clustered(sandwich, meats, count, nested=True)
+
+    def _by_row(self, sandwiches: Sequence[Sandwich]) -> None:
+        panel = self._panel
+        # Clusters of one row need no table of their own.
+        places = [
+            None if c.count == panel.moments.n_rows else p for p, c in enumerate(panel.clusterings)
+        ]
+        all_meats = row_meats(panel, sandwiches, places if self._kind == "cluster" else [None])
+        for sandwich, meats in zip(sandwiches, all_meats, strict=True):
+            if self._kind == "hc1":
+                self._record(sandwich, meats[0], sandwich.n / sandwich.df, sandwich.df, "hc1")
+            else:
+                self._clustered(sandwich, list(meats), panel.n_clusters, panel.clusters_hold_units)
+
+    def _driscoll_kraay(self, sandwiches: Sequence[Sandwich], lags: int | None) -> None:
+        panel = self._panel
+        assert panel.periods is not None
+        line = panel.periods.line("--vcov dk")[panel.observed_periods]
+        count = len(line)
+        lags = default_lags(count) if lags is None else lags
+        for sandwich, totals in zip(sandwiches, period_scores(panel, sandwiches), strict=True):
+            scores = np.moveaxis(totals, 0, -2)
+            meat = scores.mT @ scores
+            for apart in range(1, min(lags, count - 1) + 1):
+                # Weights go by the distance in time, which a gap makes longer than `apart`.
+                bartlett = np.maximum(0, 1 - (line[apart:] - line[:-apart]) / (lags + 1))
+                crossed = scores[..., apart:, :].mT @ (bartlett[:, None] * scores[..., :-apart, :])
+                meat = meat + crossed + crossed.mT
+            factor = count / (count - 1) * (sandwich.n - 1) / sandwich.df
+            self._record(sandwich, meat, factor, count - 1, "dk")
+
+
+def is_positive_semidefinite(matrix: Array) -> bool:
+    """Undefined entries are left out of the judgement."""
+    scale = np.sqrt(np.abs(np.nan_to_num(diagonal(matrix))))
+    scale = np.where(scale > 0, scale, np.inf)
+    scaled = np.nan_to_num(matrix / scale / scale[:, None])
+    return bool(np.linalg.eigvalsh(scaled).min(initial=0) > -1e-8)

@@ -1,0 +1,102 @@
+"""The moments of a resampled panel: by reweighting where that is exact, else by refitting rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..errors import EstimationError, counted
+from ..estimators.algebra import orthogonalize
+from ..estimators.autoregression import Form, panel_in_form
+from ..estimators.problem import Design
+from ..panel.blocks import Block, Groups
+from ..panel.folds import HeldRows, Total, collect
+from ..panel.moments import Moments
+from ..panel.panel import Panel, reduced_panel
+from ..panel.reduction import Reducer
+
+MAX_CLUSTER_PRODUCTS = 250_000_000
+_CELLS_AT_ONCE = 1 << 20
+_ANNOUNCED_ROWS = 1_000_000
+
+
+class Reweighting:
+    """Clusters of whole units keep their own means and cross-products in every draw."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._moments = moments = panel.moments
+        clustering = panel.clusterings[0] if panel.clusterings else None
+        of_unit = np.arange(panel.n_codes) if clustering is None else clustering.of_unit
+        assert of_unit is not None
+        self._of_unit = of_unit
+        self.clusters = np.unique(of_unit[moments.rows > 0])
+        self.draws_at_once = max(1, _CELLS_AT_ONCE // moments.means.size)
+        # Whitened first, the cross-products can be summed without squaring a condition number.
+        noise = moments.noise * np.sqrt(moments.size.sum())
+        basis = orthogonalize(moments.within, noise)
+        whiten = basis.t[moments.varying][:, basis.kept].T
+        self._restore = basis.q[:, basis.kept].T @ moments.within
+        width, count = len(whiten), int(of_unit.max()) + 1
+        if count * width**2 > 2 * MAX_CLUSTER_PRODUCTS:
+            raise EstimationError(
+                f"resampling {counted(count, 'cluster')} with {width} time-varying columns is "
+                "past the memory limit. Use --vcov cluster"
+            )
+
+        def task(block: Block) -> Iterator[Total]:
+            white, groups = whiten @ moments.deviations(block), Groups(of_unit[block.unit])
+            for column in range(width):
+                yield Total(white[column] * white[column:], groups, count)
+
+        totals = panel.sums(task, "Reducing clusters")
+        self._products = np.concatenate([np.zeros((count, 0)), *totals], axis=1)
+
+    def moments(self, counts: Array) -> Moments:
+        """`counts` is (draws, cluster codes)."""
+        width = len(self._restore)
+        gram = np.zeros((len(counts), width, width))
+        gram[(slice(None), *np.triu_indices(width))] = counts @ self._products
+        roots, vectors = np.linalg.eigh(gram, UPLO="U")
+        lengths = np.sqrt(np.where(roots > 1e-12, roots, 0))
+        within = lengths[..., None] * vectors.mT @ self._restore
+        copies = counts[:, self._of_unit] * self._moments.copies
+        return replace(self._moments, within=within, copies=copies)
+
+
+class Refitting:
+    """For clusters that cut across units, and for a ρ that each draw must estimate again."""
+
+    draws_at_once = 1
+
+    def __init__(self, panel: Panel, design: Design, form: Form) -> None:
+        self._panel, self._design, self._form = panel, design, form
+        rows = int(panel.moments.n_rows)
+        if rows > _ANNOUNCED_ROWS:
+            megabytes = 3 * 8 * rows * (panel.moments.width + 3) >> 20
+            progress.announce(
+                f"Each draw refits the rows, so {counted(rows, 'row')} are held in memory "
+                f"(about {megabytes:,} MB)."
+            )
+        self._rows = Block.join(collect(panel.rows, lambda block: block, "Holding rows"))
+        self._of_row = self._rows.clusters[0] if self._rows.clusters else self._rows.unit
+        self.clusters = np.unique(self._of_row)
+
+    def moments(self, counts: Array) -> Moments:
+        base, repeats = self._panel, counts[0, self._of_row].astype(int)
+        rows = np.repeat(np.arange(len(repeats)), repeats)
+        block = self._rows.take(rows)
+        # A unit drawn twice is two units; a period drawn twice gives each unit its row twice.
+        copy = np.arange(len(rows)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+        labels = block.unit + base.n_codes * copy * base.clusters_hold_units
+        block = replace(block, unit=np.unique(labels, return_inverse=True)[1], clusters=())
+        held, reducer = HeldRows([block]), Reducer(base.moments.width - 1)
+        held.scan(reducer, "")
+        shift = (base.moments.origin - base.moments.centre)[:-1]
+        panel = reduced_panel(held, reducer, shift, base.single, base.periods)
+        if base.moments.by_period is not None:
+            if not panel.balanced:
+                raise EstimationError("the draw is not balanced")
+            panel = panel.with_period_values()
+        return panel_in_form(panel, self._design, self._form)[0].moments

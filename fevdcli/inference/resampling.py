@@ -1,0 +1,129 @@
+"""The cluster jackknife, and the cluster bootstrap with BCa intervals."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..errors import EstimationError, counted
+from ..estimators.estimate import Estimate
+from ..estimators.problem import Design, Problem
+from ..estimators.registry import MODELS
+from ..parallel import ordered_map
+from .covariance import Variance
+from .redraw import Refitting, Reweighting
+
+MAX_JACKKNIFE_CLUSTERS = 20_000
+MAX_ACCELERATION_GROUPS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    kind: str
+    coef: Array  # (draws that succeeded, K)
+    failed: int
+    left_out: Array | None = None  # jackknife estimates, for the bootstrap's acceleration
+
+    def variance(self, estimate: Array) -> Variance:
+        count = len(self.coef)
+        if count < 2 or (self.left_out is not None and len(self.left_out) < 2):
+            raise EstimationError(
+                f"almost no {self.kind} draw can be estimated. Use fewer terms, or more clusters"
+            )
+        if self.kind == "jackknife":
+            gaps, factor, df = self.coef - estimate, (count - 1) / count, count - 1.0
+        else:
+            gaps, factor, df = self.coef - self.coef.mean(axis=0), 1 / (count - 1), np.inf
+        return Variance(factor * gaps.T @ gaps, np.full(len(estimate), df), self.kind)
+
+
+def bca_interval(estimate: Array, draws: Array, left_out: Array, level: float) -> Array:
+    """Efron's bias-corrected and accelerated limits, (2, K); NaN where they do not exist."""
+    from scipy.special import ndtr, ndtri
+
+    bias = ndtri(((draws < estimate).mean(axis=0) + (draws <= estimate).mean(axis=0)) / 2)
+    pull = left_out.mean(axis=0) - left_out
+    acceleration = (pull**3).sum(axis=0) / (6 * (pull**2).sum(axis=0) ** 1.5)
+    shifted = bias + ndtri(0.5 + np.array([[-level], [level]]) / 200)
+    tails = ndtr(bias + shifted / (1 - acceleration * shifted))
+    limits = np.full(tails.shape, np.nan)
+    for term in np.flatnonzero(np.isfinite(tails).all(axis=0)):
+        limits[:, term] = np.quantile(draws[:, term], tails[:, term])
+    return limits
+
+
+class Resampler:
+    def __init__(
+        self,
+        redraw: Reweighting | Refitting,
+        design: Design,
+        estimates: Mapping[str, Estimate],
+        ranks: Array | None,
+    ) -> None:
+        """`ranks` orders the clusters by name, so that row order does not change the draws."""
+        self._redraw, self._design, self._estimates = redraw, design, estimates
+        codes = redraw.clusters
+        self._codes = codes if ranks is None else codes[np.argsort(ranks[codes])]
+
+    def jackknife(self) -> dict[str, Draws]:
+        count = len(self._codes)
+        if count > MAX_JACKKNIFE_CLUSTERS:
+            raise EstimationError(
+                f"--vcov jackknife on {counted(count, 'cluster')} is past the limit of "
+                f"{MAX_JACKKNIFE_CLUSTERS:,}. Use --vcov cluster, which agrees with it at this size"
+            )
+        found = self._leaving_out(count)
+        return {name: Draws("jackknife", coef, count - len(coef)) for name, coef in found.items()}
+
+    def bootstrap(self, reps: int, seed: int) -> dict[str, Draws]:
+        count, random = len(self._codes), np.random.default_rng(seed)
+
+        def counts() -> Iterator[Array]:
+            for draws in self._runs(reps):
+                picks = random.integers(0, count, (len(draws), count))
+                picks += count * np.arange(len(draws))[:, None]
+                yield np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+
+        found = self._refit(counts(), reps, "Bootstrap")
+        left_out = self._leaving_out(min(count, MAX_ACCELERATION_GROUPS))
+        return {
+            name: Draws("bootstrap", coef, reps - len(coef), left_out[name])
+            for name, coef in found.items()
+        }
+
+    def _runs(self, total: int) -> Iterator[Array]:
+        step = self._redraw.draws_at_once
+        return (np.arange(start, min(total, start + step)) for start in range(0, total, step))
+
+    def _leaving_out(self, groups: int) -> dict[str, Array]:
+        group = np.arange(len(self._codes)) % groups
+        counts = (group != draws[:, None] for draws in self._runs(groups))
+        return self._refit(counts, groups, "Jackknife")
+
+    def _refit(self, all_counts: Iterator[Array], total: int, label: str) -> dict[str, Array]:
+        runs = []
+        with progress.task(label, total) as advance:
+            for size, run in ordered_map(self._estimate, all_counts):
+                runs.append(run)
+                advance(size)
+        return {name: np.concatenate([run[name] for run in runs]) for name in self._estimates}
+
+    def _estimate(self, counts: Array) -> tuple[int, dict[str, Array]]:
+        """The coefficients of the draws that identify the same terms as the full sample."""
+        by_code = np.zeros((len(counts), self._codes.max() + 1))
+        by_code[:, self._codes] = counts
+        found = {name: np.zeros((0, len(full.coef))) for name, full in self._estimates.items()}
+        try:
+            problem = Problem(self._redraw.moments(by_code), self._design)
+        except EstimationError:
+            return len(counts), found
+        for name, full in self._estimates.items():
+            try:
+                draw = MODELS[name].estimate(problem)
+            except EstimationError:
+                continue
+            coef, kept = np.atleast_2d(draw.coef, draw.kept)
+            found[name] = coef[(kept == full.kept).all(axis=1) & np.isfinite(coef).all(axis=1)]
+        return len(counts), found

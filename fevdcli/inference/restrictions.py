@@ -1,0 +1,78 @@
+"""Reading --wald and --lincom as linear combinations of coefficients."""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..panel.names import Names
+from ..panel.syntax import Node, parse_expression
+from ..settings import split_list
+
+
+class Combinations:
+    """A combination is a weight for each term, and last a constant."""
+
+    def __init__(self, terms: Sequence[str]) -> None:
+        self.terms = list(terms)
+        self._names = Names(terms, "the model", "term")
+
+    def lincom(self, text: str) -> Array:
+        return self._involving_terms(self._read(text, "--lincom"), text, "--lincom")
+
+    def restrictions(self, text: str) -> Array:
+        """One row for each restriction, stating that its combination is zero."""
+        rows = []
+        for equation in self._names.rejoin(split_list(text)):
+            texts = [equation] if equation in self._names else _sides(equation)
+            sides = [self._read(side, "--wald") for side in texts]
+            gaps = [left - right for left, right in pairwise(sides)] or sides
+            rows += [self._involving_terms(gap, equation, "--wald") for gap in gaps]
+        if not rows or np.linalg.matrix_rank(np.array(rows)[:, :-1]) < len(rows):
+            raise InputError(
+                f"--wald {text!r} is empty, or repeats or contradicts itself. "
+                "State each restriction once."
+            )
+        return np.array(rows)
+
+    @staticmethod
+    def _involving_terms(weights: Array, text: str, option: str) -> Array:
+        if not weights[:-1].any() or not np.isfinite(weights).all():
+            raise InputError(f"{option} {text!r} gives no term a finite weight. Name a term.")
+        return weights
+
+    def _read(self, text: str, option: str) -> Array:
+        def linear(node: Node) -> Array:
+            if node.op in ("column", "number"):
+                weights = np.zeros(len(self.terms) + 1)
+                is_term = node.op == "column"
+                weights[self.terms.index(node.value) if is_term else -1] = (
+                    1 if is_term else node.value
+                )
+                return weights
+            parts = [linear(argument) for argument in node.args]
+            varies = [bool(part[:-1].any()) for part in parts]
+            if node.op in ("+", "-"):
+                return reduce(np.add if node.op == "+" else np.subtract, parts)
+            if node.op == "neg":
+                return -parts[0]
+            if node.op == "*" and sum(varies) <= 1:
+                term = parts.pop(varies.index(True) if any(varies) else 0)
+                return term * np.prod([part[-1] for part in parts])
+            if node.op == "/" and not any(varies[1:]):
+                return parts[0] / np.prod([part[-1] for part in parts[1:]])
+            raise InputError(
+                f"{option}: {node.text} is neither a term of the model nor linear in its terms. "
+                "Name terms as the table does, and combine them with +, - and numbers."
+            )
+
+        return linear(parse_expression(text.strip(), self._names, option))
+
+
+def _sides(equation: str) -> list[str]:
+    """Split at the equals signs that stand outside backticks and parentheses."""
+    return re.split(r"(?<![<>!])==?(?![^(]*\))(?=[^`]*(?:`[^`]*`[^`]*)*$)", equation)
