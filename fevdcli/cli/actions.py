@@ -1,0 +1,130 @@
+"""What each command does once its flags are read. Each returns the exit code."""
+
+import sys
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+from ..errors import EstimationError, FevdError, InputError, listing, suggestion
+from ..files import check_destinations, write_file
+from ..report.display import DATA_SUFFIXES, Display
+from ..report.table import Report, Table, label
+from ..settings import build, flag, given
+from ..workflow.commands import Job, make_job
+from ..workflow.execute import check_files, compute, deliver
+from . import streams
+
+
+def _check_streams(display: Display) -> None:
+    for path, kind in display.destinations():
+        if path is None:
+            streams.refuse_binary_on_terminal(kind)
+
+
+def _perform(job: Job) -> int:
+    kinds = {kind for _, kind in job.display.destinations()}
+    report = compute(job, hashed="json" in kinds)
+    deliver(job, report, streams.show)
+    for note in report.notes:
+        streams.say(note)
+    idle = ["digits", "beneath", *["show"] * (kinds == {"json"} and not job.display.plot)]
+    if kinds <= {"json", "csv"} and (unused := [flag(n) for n in given(job.display) if n in idle]):
+        streams.say(f"{listing(unused)} shapes tables only; {listing(sorted(kinds))} is complete.")
+    for failure in report.failures:
+        streams.say(failure, "Error")
+    return EstimationError.exit_code if report.failures else 0
+
+
+def analyse(command: str, data: str | None, values: dict[str, Any], save_spec: str | None) -> int:
+    job = make_job(command, data, values)
+    _check_streams(job.display)
+    check_files([job], more=[Path(save_spec)] if save_spec else [])
+    code = _perform(job)
+    if save_spec:
+        from ..workflow.specfile import spec_text
+
+        write_file(Path(save_spec), spec_text(job, Path(save_spec)).encode())
+        if data == "-":
+            streams.say(
+                f"{save_spec} reads standard input too. Pipe the data in, or edit its data key."
+            )
+    return code
+
+
+def run_spec(spec: str, names: list[str]) -> int:
+    from ..workflow.specfile import read_jobs
+
+    path = Path(spec)
+    jobs, whole_path = read_jobs(path), path.resolve()
+    for name in (name for name in names if name not in jobs):
+        raise InputError(f"{spec} has no analysis {name!r}. {suggestion(name, list(jobs))}")
+    chosen = {name: jobs[name] for name in names or jobs}
+    worst = 0
+    with chdir(whole_path.parent):
+        check_files(list(jobs.values()), [whole_path])
+        for job in chosen.values():
+            _check_streams(job.display)
+        for name, job in chosen.items():
+            if len(chosen) > 1:
+                streams.say(name, "Running")
+            try:
+                worst = max(worst, _perform(job))
+            except FevdError as error:
+                if not isinstance(error, EstimationError):
+                    raise InputError(f"{spec}, analysis {name}: {error}") from None
+                streams.say(f"{spec}, analysis {name}: {error}", "Error")
+                worst = error.exit_code
+    return worst
+
+
+def check_result(result: str, data: str | None, rtol: float, values: dict[str, Any]) -> int:
+    from ..readers.locate import input_files
+    from ..workflow import check
+
+    if not 0 <= rtol < 1:
+        raise InputError(f"--rtol takes a number from 0 to below 1, not {rtol}.")
+    path, display = Path(result), build(Display, values)
+    saved = check.read_result(path)
+    if saved["data"] and not data:
+        data = check.find_data(saved["data"].get("path"), path)
+    _check_streams(display)
+    check_destinations(display.files(), [path, *(input_files(data) if data else [])])
+    report = check.check(path, saved, data, rtol)
+    deliver(Job("check", data, None, display), report, streams.show)
+    for note in report.notes:
+        streams.say(note)
+    return 0 if report.document["agrees"] else 1
+
+
+def sample(name: str | None, output: str | None) -> int:
+    from ..samples import SAMPLES, sample_path
+
+    if name is None:
+        if output:
+            raise InputError("--output needs the NAME of a sample. fevd sample lists them.")
+        rows = [[label(Path(f).stem), label(Path(f).suffix), label(t)] for f, t in SAMPLES.items()]
+        advice = "Write one out: fevd sample trade --output data.dta"
+        streams.show(Report({}, [], [Table("Bundled panels", [], [rows], [advice])]), "table")
+        return 0
+    source = sample_path(name)
+    if output in (None, "-"):
+        if streams.on_terminal(sys.stdout):
+            raise InputError(f"A sample is a data file. Add --output {source.name}, or pipe it.")
+        streams.emit(source.read_bytes())
+        return 0
+    target = Path(str(output))
+    check_destinations([target], [source])
+    if target.suffix.lower() == source.suffix:
+        write_file(target, source.read_bytes())
+    elif target.suffix.lower() in DATA_SUFFIXES:
+        import pandas as pd
+        import pyarrow as pa
+
+        from ..report.datasets import write_dataset
+
+        exact = {"float_precision": "round_trip"}
+        frame = pd.read_stata(source) if source.suffix == ".dta" else pd.read_csv(source, **exact)
+        write_dataset(target, [pa.Table.from_pandas(frame, preserve_index=False)])
+    else:
+        raise InputError(f"--output {output} must end in one of {listing(DATA_SUFFIXES)}.")
+    return 0

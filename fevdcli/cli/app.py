@@ -1,0 +1,156 @@
+"""The typer application. Flags come from the settings' own declarations."""
+
+from collections.abc import Callable, Sequence
+from inspect import Parameter, Signature
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..report.display import Display
+from ..settings import Setting, flag, settings_of
+from ..version import __version__
+from ..workflow.commands import COMMANDS
+from . import actions, streams
+from .manual import EXAMPLES, SUMMARIES, section_of
+
+DEFAULT_RTOL = 1e-6
+# Every flag with a value is a list, so that a repeated one is refused instead of overridden.
+_TYPES: dict[str, Any] = {"switch": bool, "integer": list[int] | None, "number": list[float] | None}
+_DATA = "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
+
+
+def _parameter(name: str, kind: Any, declaration: Any) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
+
+
+def _option(name: str, setting: Setting, hidden: bool = False) -> Parameter:
+    option = typer.Option(
+        False if setting.kind == "switch" else None,
+        flag(name),
+        *["-o"] * (name == "output"),
+        help=setting.help,
+        metavar=setting.metavar or None,
+        show_default=False,
+        hidden=hidden,
+        rich_help_panel=setting.section,
+    )
+    return _parameter(name, _TYPES.get(setting.kind, list[str] | None), option)
+
+
+def _single_values(values: dict[str, Any], settings: dict[str, Setting]) -> dict[str, Any]:
+    found = {}
+    for name, value in values.items():
+        if value and settings[name].kind not in ("list", "lines", "switch"):
+            if len(set(value)) > 1:
+                raise InputError(f"{flag(name)} is given more than once. Keep one.")
+            found[name] = value[0]
+        elif value:
+            found[name] = value
+    return found
+
+
+def _analysis(command: str) -> Callable[..., int]:
+    declared = COMMANDS[command]
+    save = Setting("path", "Also save this command as a file for fevd run.", "FILE", "Output")
+    settings = declared.settings() | {"save_spec": save}
+    if command == "replicate":
+        names = settings.pop("name")
+        first = _parameter("data", str, typer.Argument(metavar="NAME", help=names.help))
+    elif command == "simulate":
+        text = "Your panel, to simulate on its regressors. Without it, give --design."
+        first = _parameter(
+            "data", str | None, typer.Argument(None, metavar="DATA", help=text, show_default=False)
+        )
+    else:
+        first = _parameter("data", str, typer.Argument(metavar="DATA", help=_DATA))
+
+    def callback(data: str | None, **flags: Any) -> int:
+        values = _single_values(flags, settings)
+        save_spec = values.pop("save_spec", None)
+        if command == "replicate":
+            data, values["name"] = None, data
+        return actions.analyse(command, data, values, save_spec)
+
+    shown = (*declared.takes, "save_spec")
+    parameters = [first, *(_option(n, s, n not in shown) for n, s in settings.items())]
+    callback.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    callback.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return callback
+
+
+def _run(
+    spec: Annotated[str, typer.Argument(metavar="SPEC", help="A TOML file of analyses.")],
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME", help="Run only these analyses.")
+    ] = None,
+) -> int:
+    return actions.run_spec(spec, names or [])
+
+
+_SHOWN = settings_of(Display)
+
+
+def _check(
+    result: Annotated[str, typer.Argument(metavar="RESULT", help="Saved with --format json.")],
+    data: Annotated[
+        str | None, typer.Option("--data", metavar="FILE", help="The data, if it has moved.")
+    ] = None,
+    rtol: Annotated[
+        float, typer.Option("--rtol", metavar="TOL", help="Relative tolerance.")
+    ] = DEFAULT_RTOL,
+    format: Annotated[
+        str | None, typer.Option("--format", metavar="KIND", help=_SHOWN["format"].help)
+    ] = None,
+    output: Annotated[
+        list[str] | None, typer.Option("--output", "-o", metavar="FILE", help=_SHOWN["output"].help)
+    ] = None,
+) -> int:
+    return actions.check_result(result, data, rtol, {"format": format, "output": output})
+
+
+def _sample(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="The panel to write out.")
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A .csv, .dta or .parquet to write."),
+    ] = None,
+) -> int:
+    return actions.sample(name, output)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        streams.emit(f"fevd {__version__}\n".encode())
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Panel regressions with time-invariant variables, with valid standard errors."""
+
+
+def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
+    """Only the command that `arguments` call is built; all of them take a noticeable time."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+        epilog=f"Example:\n\nfevd sample {EXAMPLES['sample']}\n\nfevd compare {EXAMPLES['compare']}",
+    )
+    app.callback()(_root)
+    plain: dict[str, Callable[..., int]] = {"run": _run, "check": _check, "sample": _sample}
+    for name in [name for name in arguments[:1] if name in SUMMARIES] or SUMMARIES:
+        app.command(
+            name,
+            help=SUMMARIES[name],
+            epilog=f"Example:\n\nfevd {name} {EXAMPLES[name]}",
+            rich_help_panel=section_of(name),
+        )(plain.get(name) or _analysis(name))
+    return app

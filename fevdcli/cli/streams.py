@@ -1,0 +1,109 @@
+"""Results to standard output; notes, errors and progress to standard error."""
+
+import os
+import sys
+import textwrap
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+from ..errors import InputError
+from ..progress import Advance, Reporter
+from ..report.display import BINARY_FORMATS
+from ..report.formats import rendered
+from ..report.table import Report, printable
+
+_QUIET_SECONDS = 0.7
+
+
+def on_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def _write(stream: TextIO | None, content: bytes) -> None:
+    """Always UTF-8, so that the same input gives the same bytes in any locale."""
+    if stream is None:
+        return
+    try:
+        stream.flush()
+        stream.buffer.write(content)
+        stream.buffer.flush()
+    except OSError as error:
+        # What is left in the buffer would fail again, noisily, at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"Cannot write the output: {error.strerror}.") from None
+
+
+def emit(content: bytes) -> None:
+    _write(sys.stdout, content)
+
+
+def say(text: str, kind: str = "Note") -> None:
+    line = printable(text if text.startswith("Warning: ") else f"{kind}: {text}")
+    if on_terminal(sys.stderr):
+        width = min(100, os.get_terminal_size(sys.stderr.fileno()).columns or 80)
+        line = textwrap.fill(
+            line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+    _write(sys.stderr, f"{line}\n".encode())
+
+
+def refuse_binary_on_terminal(kind: str) -> None:
+    if kind in BINARY_FORMATS and on_terminal(sys.stdout):
+        raise InputError(f"--format {kind} cannot be shown here. Add --output table.{kind}.")
+
+
+def show(report: Report, kind: str) -> None:
+    wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    emit(rendered(report, kind, colour=wanted and on_terminal(sys.stdout)))
+
+
+class TerminalReporter(Reporter):
+    """A progress bar on a terminal, once the command has run long enough to want one."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._busy = False
+
+    def announce(self, text: str) -> None:
+        say(text)
+
+    @contextmanager
+    def task(self, label: str, total: int | None) -> Iterator[Advance]:
+        if self._busy or not on_terminal(sys.stderr):  # the outermost task speaks for the rest
+            yield lambda done: None
+            return
+        bar: Any = None
+        completed = 0
+
+        def advance(done: int) -> None:
+            nonlocal bar, completed
+            completed += done
+            if bar is None and time.monotonic() - self._started > _QUIET_SECONDS:
+                bar = cleanup.enter_context(_bar())
+                bar.add_task(label, total=total)
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=completed)
+
+        self._busy = True
+        try:
+            with ExitStack() as cleanup:
+                yield advance
+        finally:
+            self._busy = False
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+    columns = ("{task.description}", BarColumn(), "{task.completed:,.0f}", TimeRemainingColumn())
+    return Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )

@@ -1,0 +1,71 @@
+"""What all figures share. Series differ in marker and line as well as in colour, for print."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .table import printable
+
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_LINES = ("-", "--", "-.", ":")
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 6),
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "svg.hashsalt": "fevd",
+    "pdf.fonttype": 42,
+}
+# No dates, so that the same result gives the same file.
+_METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _LINES[index % len(_LINES)],
+        "markersize": 4,
+        "linewidth": 1.3,
+    }
+
+
+def caption(text: str, width: int = 34) -> str:
+    return textwrap.fill(printable(text), width, max_lines=3)
+
+
+def panels(
+    figure: Any, count: int, width: float, height: float, most: int = 3, **shared: bool
+) -> list[Any]:
+    """`count` axes of the given size, in rows of at most `most`."""
+    across = 2 if count == 4 else min(count, most)
+    down = math.ceil(count / across)
+    figure.set_size_inches(max(5.5, across * width + 0.7), down * height + 0.9)
+    axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def image(draw: Callable[[Any], None], kind: str) -> bytes:
+    import logging
+
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks shows as a box
+        figure = Figure(layout="constrained")
+        draw(figure)
+        figure.savefig(stream, format=kind, dpi=200, metadata=_METADATA.get(kind))
+    return stream.getvalue()

@@ -1,0 +1,103 @@
+"""Figures of estimates and of variation."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.records import Comparison, Description
+from ..errors import InputError
+from ..estimators.registry import MODELS
+from ..inference.distributions import critical_value
+from .choice import shown_name
+from .display import Display
+from .figure import COLOURS, caption, panels
+from .regressions import visible_terms
+
+MAX_PANELS = 48
+
+
+def draw_coefficients(result: Comparison, display: Display, figure: Any) -> None:
+    spec, models = result.origin.spec, result.models
+    estimated = {term.term for model in models for term in model.terms}
+    terms = [term for term in visible_terms(result, display) if term in estimated]
+    terms = terms if display.show else [t for t in terms if t not in ("_cons", "_delta")] or terms
+    if not 0 < len(terms) <= MAX_PANELS:
+        raise InputError(f"--plot draws from 1 to {MAX_PANELS} terms. Choose them with --show.")
+    axes = panels(figure, len(terms), 2.4, 0.75 + 0.26 * len(models), sharey=True)
+    legend = {}
+    for name, panel in zip(terms, axes, strict=True):
+        for row, model in enumerate(models):
+            for term in (term for term in model.terms if term.term == name):
+                valid = model.model != "fevd" or spec.fevd_se in ("iv", "greene")
+                both = valid and "se_stage3" in term.extra
+                if valid:
+                    legend[f"Estimate and {spec.level:g}% interval"] = _interval(
+                        panel, row - 0.14 * both, term.coef, term.ci_low, term.ci_high, False
+                    )
+                if "se_stage3" in term.extra:
+                    df = np.array(term.df or np.inf)
+                    margin = float(critical_value(df, spec.level)) * term.extra["se_stage3"]
+                    limits = term.coef - margin, term.coef + margin
+                    legend["FEVD's third-stage interval (not valid)"] = _interval(
+                        panel, row + 0.24 * both, term.coef, *limits, True
+                    )
+        low, high = panel.get_xlim()
+        if low - (high - low) < 0 < high + (high - low):
+            panel.axvline(0, color="0.55", linewidth=0.8, linestyle=":")
+        panel.set_title(caption(shown_name(name, result.labels, display.labels)))
+        panel.set_yticks(range(len(models)), [MODELS[model.model].title for model in models])
+        panel.set_ylim(len(models) - 0.4, -0.6)
+        panel.locator_params(axis="x", nbins=4)
+    outcome = shown_name(result.outcome, result.labels, display.labels)
+    figure.suptitle(caption(f"Dependent variable: {outcome}", 80))
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2)
+
+
+def _interval(panel: Any, row: float, coef: float, low: float, high: float, third: bool) -> Any:
+    style = {"color": COLOURS[third], "linewidth": 4 if third else 1.4, "solid_capstyle": "butt"}
+    (line,) = panel.plot([low, high], [row, row], **style)
+    (point,) = panel.plot(
+        coef, row, "|" if third else "o", color=COLOURS[third], markersize=8 if third else 4
+    )
+    return line, point
+
+
+def draw_variation(result: Description, display: Display, figure: Any) -> None:
+    from ..analysis.describe import THRESHOLDS
+    from .summaries import visible_variables
+
+    variables = [v for v in visible_variables(result, display) if v.overall_sd > 0]
+    if not 0 < len(variables) <= 4 * MAX_PANELS:
+        raise InputError(f"--plot draws from 1 to {4 * MAX_PANELS} variables. Choose with --show.")
+    shares, ratios = panels(figure, 2, 3.5, 0.7 + 0.3 * len(variables), sharey=True)
+    rows = np.arange(len(variables))
+    between, within = (
+        np.array([getattr(v, part) / v.overall_sd for v in variables])
+        for part in ("between_sd", "within_sd")
+    )
+    shares.barh(rows - 0.19, between, 0.36, color=COLOURS[0], label="Between units")
+    hatched = {"facecolor": "white", "edgecolor": COLOURS[1], "hatch": "/////"}
+    shares.barh(rows + 0.19, within, 0.36, label="Within units", **hatched)
+    names = [caption(shown_name(v.variable, result.labels, display.labels), 28) for v in variables]
+    shares.set_yticks(rows, names)
+    shares.set(ylim=(len(rows) - 0.4, -0.6), xlabel="SD as a share of the overall SD")
+    finite = [v.ratio for v in variables if v.ratio > 0]
+    limits = min([0.1, *finite]) / 1.3, max([8, *finite]) * 1.3
+    for row, variable in enumerate(variables):
+        if variable.ratio > 0:
+            ratios.plot(variable.ratio, row, "o", color="black", markersize=4)
+        else:
+            reading = "no between variation" if variable.ratio == 0 else "time-invariant"
+            ratios.text(
+                limits[0] * 1.1, row, reading, va="center", color="0.35", backgroundcolor="white"
+            )
+    for threshold in THRESHOLDS.values():
+        ratios.axvline(threshold, color="0.55", linewidth=0.8, linestyle=":")
+    ratios.set(xscale="log", xlim=limits, xlabel="Between/within ratio")
+    ratios.xaxis.set_major_formatter("{x:g}")
+    ratios.xaxis.set_minor_formatter("")
+    top = ratios.secondary_xaxis("top")
+    top.set_xticks(list(THRESHOLDS.values()), [f"{c:g}".lstrip("0") or "0" for c in THRESHOLDS])
+    top.minorticks_off()
+    top.set_xlabel("Plümper and Troeger's threshold at correlation")
+    figure.legend(loc="outside lower center", ncols=2)

@@ -1,0 +1,101 @@
+"""Word documents: three-rule tables, with numbers on a decimal tab."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import docx
+from docx.enum.section import WD_ORIENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Pt
+
+from .table import Cell, Row, Table, printable
+
+_LETTER = 5.2  # points that a digit takes at the table's size, with a little to spare
+_PADDING = 12
+_MARGIN = 72
+
+
+def _widths(table: Table) -> list[float]:
+    header = table.header or [""] * len(table.columns())
+    return [
+        _PADDING + _LETTER * max(len(name) + 1, sum(halves), *(len(cell.text) for cell in column))
+        for name, halves, column in zip(header, table.half_widths(), table.columns(), strict=True)
+    ]
+
+
+def _rule(row: Any, side: str, eighths: int) -> None:
+    for cell in row._tr.tc_lst:
+        properties = cell.get_or_add_tcPr()
+        borders = properties.find(qn("w:tcBorders"))
+        if borders is None:
+            borders = OxmlElement("w:tcBorders")
+            properties.append(borders)
+        borders.append(OxmlElement(f"w:{side}", {qn("w:val"): "single", qn("w:sz"): str(eighths)}))
+
+
+def _fill(target: Any, cell: Cell, point: float) -> None:
+    paragraph = target.paragraphs[0]
+    if cell.align == "point":
+        paragraph.paragraph_format.tab_stops.add_tab_stop(Pt(point), WD_TAB_ALIGNMENT.DECIMAL)
+    elif cell.align == "right":
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    paragraph.add_run(printable(cell.text))
+
+
+def _add_table(document: Any, table: Table, room: float) -> None:
+    if table.title:
+        title = document.add_paragraph()
+        title.paragraph_format.keep_with_next = True
+        title.paragraph_format.space_after = Pt(4)
+        title.add_run(printable(table.title)).bold = True
+    widths = _widths(table) or [room]
+    has_remarks = any(isinstance(row, str) for section in table.sections for row in section)
+    if has_remarks or sum(widths) > room:
+        widths[0] = max(60, room - sum(widths[1:]))
+    grid = document.add_table(0, len(widths))
+    grid.autofit = False
+    for column, width in zip(grid.columns, widths, strict=True):
+        column.width = Pt(width)
+    points = [
+        (width - _PADDING + _LETTER * (before - after)) / 2
+        for width, (before, after) in zip(widths, table.half_widths(), strict=False)
+    ]
+    pairs = zip(table.header, table.left_aligned(), strict=False)
+    header: list[Row] = [[Cell(text, "left" if left else "right") for text, left in pairs]]
+    for index, section in enumerate(filter(None, [header * bool(table.header), *table.sections])):
+        for place, row in enumerate(section):
+            line = grid.add_row()
+            if isinstance(row, str):
+                merged = line.cells[0].merge(line.cells[-1])
+                merged.paragraphs[0].paragraph_format.left_indent = Pt(10)
+                merged.paragraphs[0].add_run(printable(row))
+            else:
+                for target, cell, point in zip(line.cells, row, points, strict=True):
+                    _fill(target, cell, point)
+            if not place:
+                _rule(line, "top", 4 if index else 10)
+    if len(grid.rows):
+        _rule(grid.rows[-1], "bottom", 10)
+    for footnote in table.footnotes:
+        document.add_paragraph().add_run(printable(footnote)).font.size = Pt(8.5)
+    document.add_paragraph()
+
+
+def render(tables: Sequence[Table]) -> bytes:
+    document: Any = docx.Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    style, page = document.styles["Normal"], document.sections[0]
+    style.font.name, style.font.size = "Times New Roman", Pt(10)
+    style.paragraph_format.space_after, style.paragraph_format.line_spacing = Pt(0), 1
+    page.left_margin = page.right_margin = Pt(_MARGIN)
+    if any(sum(_widths(table)[1:]) > page.page_width.pt - 3 * _MARGIN for table in tables):
+        page.orientation = WD_ORIENT.LANDSCAPE
+        page.page_width, page.page_height = page.page_height, page.page_width
+    for table in tables:
+        _add_table(document, table, page.page_width.pt - 2 * _MARGIN)
+    stream = io.BytesIO()
+    document.save(stream)
+    return stream.getvalue()

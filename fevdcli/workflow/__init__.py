@@ -1,0 +1,1 @@
+"""Jobs: running them, saving them, and checking their results later."""

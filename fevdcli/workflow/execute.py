@@ -1,0 +1,78 @@
+"""Running a job, and writing its outputs."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import check_destinations, write_file
+from ..report.formats import rendered
+from ..report.table import Report
+from .commands import Job
+
+
+def check_files(
+    jobs: Sequence[Job], other_inputs: Sequence[Path] = (), more: Sequence[Path] = ()
+) -> None:
+    """Refuse outputs that would overwrite an input or each other, before any work is done."""
+    outputs = [*(path for job in jobs for path in job.display.files()), *more]
+    if not outputs:
+        return
+    from ..readers.locate import input_files, would_be_read
+
+    names = [job.data for job in jobs if isinstance(job.data, str)]
+    check_destinations(outputs, [*other_inputs, *(p for name in names for p in input_files(name))])
+    for output in outputs:
+        for name in (name for name in names if would_be_read(output, name)):
+            raise InputError(f"{output} would become part of the input {name}. Write it elsewhere.")
+
+
+def compute(job: Job, hashed: bool) -> Report:
+    """`hashed` asks for the data's SHA-256, which only JSON shows."""
+    display = job.display
+    with ExitStack() as cleanup:
+        cluster = None
+        if display.scheduler:
+            from .cluster import connected, refuse_undistributable
+
+            refuse_undistributable(job)
+            cluster = cleanup.enter_context(connected(display.scheduler))
+        if job.command in ("simulate", "replicate"):
+            from ..simulation.commands import replicate, simulate
+
+            spread = cluster.map if cluster else None
+            if job.command == "replicate":
+                return replicate(job.spec, display, spread)
+            return simulate(job.data, job.spec, display, spread)
+        from ..analysis.run import analyse
+        from ..report.results import report_of
+
+        save_fitted = None
+        if display.save_fitted:
+            from ..report.datasets import write_dataset
+
+            save_fitted = partial(write_dataset, Path(display.save_fitted))
+        result = analyse(
+            job.command, job.data, job.spec, hashed=hashed, scanner=cluster, save_fitted=save_fitted
+        )
+        return report_of(result, display)
+
+
+def deliver(job: Job, report: Report, show: Callable[[Report, str], None]) -> None:
+    """Everything is rendered before anything is written. `show` writes to standard output."""
+    destinations = job.display.destinations()
+    if report.failures and not report.tables:  # keep old tables rather than blank them
+        destinations = [(path, kind) for path, kind in destinations if kind == "json"]
+    contents = {path: rendered(report, kind) for path, kind in destinations if path}
+    if job.display.plot and report.tables:
+        from ..report.figure import image
+
+        if report.draw is None:
+            raise InputError("--plot does not apply here: this result has no figure. Remove it.")
+        plot = Path(job.display.plot)
+        contents[plot] = image(report.draw, plot.suffix.lower()[1:])
+    for file, content in contents.items():
+        write_file(file, content)
+    for kind in (kind for path, kind in destinations if not path):
+        show(report, kind)
