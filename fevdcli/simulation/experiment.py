@@ -1,0 +1,173 @@
+"""Running draws in batches. The seed alone fixes every batch, whichever process runs it."""
+
+import multiprocessing
+import os
+import signal
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..errors import EstimationError
+from ..estimators.problem import Problem
+from ..inference.covariance import Covariances
+from ..inference.distributions import critical_value
+from ..inference.fitting import RESAMPLED, Fitted, Inference, Outcomes, fit_models
+from ..panel.panel import Panel, held_panel
+from ..parallel import core_count, steady_arithmetic
+from .designs import Process
+from .misspecified import second_stage_only
+from .spec import SECOND_STAGE_ONLY
+
+Spreader = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+_CELLS_A_BATCH = 1 << 20
+_DRAWS_A_BATCH = 250
+_RESAMPLED_A_BATCH = 25
+
+
+@dataclass(frozen=True)
+class Plan:
+    models: Sequence[str]
+    covariances: Sequence[str]
+    reps: int
+    seed: int
+    level: float = 95
+    bootstrap_reps: int = 0
+    ht_style: str = "gls"
+    fevd_se: str = "iv"
+
+
+@dataclass
+class Findings:
+    """For each cell, covariance, model and term: the sums of each measure's first powers."""
+
+    sums: dict[tuple[int, str, str, str], dict[str, Array]]
+    failures: dict[str, str]
+
+
+def batch_size(process: Process) -> int:
+    cells = len(process.rows) * len(process.design.names)
+    return min(_DRAWS_A_BATCH, max(1, _CELLS_A_BATCH // cells))
+
+
+def draw_batch(process: Process, plan: Plan, batch: int) -> Array:
+    """Cells share their random numbers, so differences between them are not noise."""
+    size = batch_size(process)
+    count = min(size, plan.reps - batch * size)
+    return process.draw(np.random.default_rng([plan.seed, batch]), count)
+
+
+def _powers(values: Array) -> Array:
+    """The count, sum and sum of squares of the defined values."""
+    values = values[np.isfinite(values)].astype(float)
+    return np.array([len(values), values.sum(), values @ values])
+
+
+def _measures(
+    fit: Fitted, process: Process, level: float
+) -> Iterator[tuple[str, dict[str, Array]]]:
+    estimate, third = fit.estimate, fit.third_stage
+    truth = np.array([process.truth.get(name, np.nan) for name in estimate.names])
+    error = np.where(estimate.kept, estimate.coef - truth, np.nan)
+    found = {"error": error, "squared_error": error**2}
+    if fit.variance:
+        low, high = fit.interval(level)
+        found["se"] = fit.variance.errors + 0 * error
+        found["coverage"] = ((low <= truth) & (truth <= high)) + 0 * (error + low)
+    if third:
+        found["se_stage3"] = third.errors + 0 * error
+        found["coverage_stage3"] = (
+            abs(error) <= critical_value(third.df, level) * third.errors
+        ) + 0 * error
+    for place, name in enumerate(estimate.names):
+        if name in process.truth:
+            yield name, {key: _powers(np.ravel(value[..., place])) for key, value in found.items()}
+
+
+def _fit(panel: Panel, process: Process, plan: Plan, how: Inference) -> Outcomes:
+    design = replace(process.design, ht_style=plan.ht_style, fevd_se=plan.fevd_se)
+    outcomes = fit_models(panel, design, [m for m in plan.models if m != SECOND_STAGE_ONLY], how)
+    if SECOND_STAGE_ONLY in plan.models:
+        estimate = second_stage_only(Problem(panel.moments, design))
+        assert estimate.spread is not None
+        spread = estimate.spread(True)
+        variance = Covariances(panel, how.kind, spread.parts).total(spread)
+        outcomes[SECOND_STAGE_ONLY] = Fitted(estimate, panel, None, estimate.details(), variance)
+    return outcomes
+
+
+Piece = tuple[int, Process, int, slice]  # the cell, its process, the batch, and the draws in it
+
+
+def _run_piece(plan: Plan, piece: Piece) -> tuple[int, Findings]:
+    cell, process, batch, draws = piece
+    findings = Findings({}, {})
+    with steady_arithmetic():
+        values, rows = draw_batch(process, plan, batch)[draws], process.rows
+        for kind in plan.covariances:
+            # Resampling is a batch of its own, and differences change the rows.
+            singly = kind in RESAMPLED or "fd" in plan.models
+            for place, drawn in enumerate(values if singly else [values]):
+                inner = np.random.SeedSequence([plan.seed, batch, draws.start + place, 1])
+                seed = int(inner.generate_state(1)[0])
+                how = Inference(kind, False, None, plan.bootstrap_reps, seed, False, False)
+                panel = held_panel(rows.with_values(drawn), process.periods)
+                for model, fit in _fit(panel, process, plan, how).items():
+                    if isinstance(fit, EstimationError):
+                        findings.failures[model] = str(fit)
+                        continue
+                    for term, sums in _measures(fit, process, plan.level):
+                        _add(findings, (cell, kind, model, term), sums)
+    return len(values), findings
+
+
+def _add(findings: Findings, key: tuple[int, str, str, str], sums: dict[str, Array]) -> None:
+    totals = findings.sums.setdefault(key, defaultdict(int))  # type: ignore[arg-type]
+    for measure, powers in sums.items():
+        totals[measure] = totals[measure] + powers
+
+
+def _pieces(processes: Sequence[Process], plan: Plan) -> Iterator[Piece]:
+    for cell, process in enumerate(processes):
+        size = batch_size(process)
+        step = _RESAMPLED_A_BATCH if set(plan.covariances) & set(RESAMPLED) else size
+        for batch, first in enumerate(range(0, plan.reps, size)):
+            for start in range(0, min(size, plan.reps - first), step):
+                yield cell, process, batch, slice(start, start + step)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    os.environ["FEVD_THREADS"] = "1"
+
+
+def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    pieces = list(items)
+    workers = min(core_count(), len(pieces) // 4)  # fewer pieces do not repay starting a process
+    if workers < 2:
+        yield from map(work, pieces)
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield from pool.map(work, pieces)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_experiment(processes: Sequence[Process], plan: Plan, spread: Spreader | None) -> Findings:
+    findings = Findings({}, {})
+    with progress.task("Simulating", len(processes) * plan.reps) as advance:
+        for count, part in (spread or on_all_cores)(
+            partial(_run_piece, plan), _pieces(processes, plan)
+        ):
+            for key, sums in part.sums.items():
+                _add(findings, key, sums)
+            findings.failures = part.failures | findings.failures
+            advance(count)
+    return findings

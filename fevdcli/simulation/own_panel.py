@@ -1,0 +1,111 @@
+"""Greene's section 5 on the user's panel: its regressors and shape, with outcomes drawn anew."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.study import Study
+from ..arrays import Array
+from ..errors import EstimationError, InputError, counted
+from ..estimators.algebra import beside
+from ..estimators.classic import error_variance
+from ..estimators.decomposition import fevd_stages
+from ..estimators.estimate import coefficients
+from ..estimators.problem import Design, Problem
+from ..estimators.regression import regress
+from ..panel.blocks import Block
+from ..panel.folds import collect
+from ..panel.moments import CONSTANT
+from ..panel.periods import Periods
+
+MAX_CELLS = 50_000_000
+DEFAULT_ENDOGENEITY = (0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9)
+DEFAULT_MODELS = ("fevd", "ht", "pretest", "shrink")
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPanel:
+    design: Design
+    truth: Mapping[str, float]
+    rows: Block  # the file's regressors; in y's place, its expectation without endogeneity
+    periods: Periods | None
+    tie: Array  # for each unit: covariance 1 with each standardised suspect, 0 with the instruments
+    sigma_u: float
+    sigma_e: float
+    endogeneity: float = 0
+
+    def draw(self, random: np.random.Generator, count: int) -> Array:
+        effects = self.endogeneity * self.tie + random.standard_normal((count, len(self.tie)))
+        values = np.repeat(self.rows.values[None], count, axis=0)
+        values[:, self.design.y] += self.sigma_u * effects[:, self.rows.unit]
+        values[:, self.design.y] += self.sigma_e * random.standard_normal((count, len(self.rows)))
+        return values
+
+
+def suspects_of(design: Design) -> list[int]:
+    return [column for column in design.endog if column in design.constant_in_time]
+
+
+def with_suspect(study: Study, named_endog: bool) -> tuple[Design, list[str]]:
+    """The design with at least one endogenous time-invariant regressor."""
+    design = study.design if named_endog else replace(study.design, endog=[])
+    if suspects_of(design):
+        return design, []
+    invariant = [column for column in design.z if column in design.constant_in_time]
+    if not invariant:
+        raise InputError("simulate needs a time-invariant regressor to suspect. Name one in --z.")
+    trusted = design.listed([column for column in design.x if column not in design.endog])
+    note = (
+        f"No --z is in --endog, so {design.names[invariant[0]]} is taken as the suspect, with "
+        f"{trusted} as exogenous. Change that with --endog."
+    )
+    return replace(design, endog=[*design.endog, invariant[0]]), [note]
+
+
+def fitted_process(study: Study, design: Design) -> OwnPanel:
+    """FEVD's estimates become the truth."""
+    moments = study.panel.moments
+    if moments.n_rows * moments.width > MAX_CELLS:
+        raise InputError(
+            f"simulate holds the panel in memory, and {counted(int(moments.n_rows), 'row')} of "
+            f"this model are past its limit of {MAX_CELLS:,} numbers. Take a part with --where."
+        )
+    problem = Problem(moments, design)
+    stages, space, suspects = fevd_stages(problem), problem.pooled, suspects_of(design)
+    coef = coefficients(problem, stages.columns, stages.coef)
+    trusted = space.between([CONSTANT, *(c for c in design.regressors if c not in design.endog)])
+    # The least change to the effects that ties them to the suspects and to nothing trusted.
+    on_both = regress(space, stages.h[:, None], beside(trusted, space.between(suspects)))
+    if not on_both.kept[-len(suspects) :].all():
+        raise EstimationError(f"{design.listed(suspects)} is collinear with the other regressors.")
+    spreads = np.linalg.norm(space.embed(space.between(suspects)), axis=0)
+    tie = on_both.influence[:, -len(suspects) :] @ spreads * np.sqrt(moments.size.sum())
+    # What the fitted effects owe to the endogenous x stays, so that POLS and RE stay biased.
+    others = beside(trusted, space.between(suspects))
+    x_tied = space.between([c for c in design.endog if c not in suspects])
+    kept_part = (
+        on_both.residual - regress(space, stages.h[:, None], beside(others, x_tied)).residual
+    )
+    explained = float((space.embed(kept_part[:, None]) ** 2).sum() / moments.size.sum())
+    sigma_u = np.sqrt(max(0.0, float(stages.variance_u) - explained))
+    if not sigma_u:
+        raise EstimationError("The fitted model has no unit effect to tie to the suspect.")
+
+    ranks = study.sample.encoders[0].ranks()  # so that row order does not change the draws
+    rows = Block.join(collect(study.sample, lambda block: block, "Holding rows"))
+    values = rows.values + study.sample.settle_shift()[:, None]
+    order = np.lexsort((*values, *([] if rows.period is None else [rows.period]), ranks[rows.unit]))
+    values[design.y] = coef[0] + coef[1:] @ values[stages.columns[1:]]
+    values[design.y] += space.unit_column(kept_part)[rows.unit]
+    rows = replace(rows, values=values, unit=ranks[rows.unit]).take(order)
+    truth = dict(zip(stages.columns, coef.tolist(), strict=True))
+    return OwnPanel(
+        design,
+        {design.names[column]: truth[column] for column in design.regressors},
+        rows,
+        study.panel.periods,
+        space.unit_column(tie)[np.argsort(ranks)],
+        float(sigma_u),
+        float(np.sqrt(error_variance(problem))),
+    )

@@ -1,0 +1,162 @@
+"""Table 2 of Greene (2010): the three steps on simulated wages with Cornwell and Rupert's regressors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.rules import settle
+from ...analysis.study import load_study
+from ...arrays import Array
+from ...estimators.algebra import beside
+from ...estimators.classic import within_equation
+from ...estimators.estimate import Sandwich, coefficients, sandwich_of
+from ...estimators.problem import Design, Problem
+from ...estimators.regression import regress
+from ...inference.covariance import Covariances
+from ...inference.fitting import Fitted, Inference, fit_models
+from ...panel.blocks import Block
+from ...panel.folds import collect
+from ...panel.moments import CONSTANT
+from ...panel.panel import Panel, held_panel
+from ...readers import open_source
+from ...samples import sample_path
+from ...spec import Spec
+from .common import Comparison, Outcome, Request, as_printed, comparison_table
+
+_X, _Z = ("exp", "wks", "occ", "ind", "south", "smsa", "ms", "union"), ("fem", "ed", "blk")
+_POPULATION = {
+    "coef": "0.09658 0.01114 -0.02486 0.02076 -0.00320 -0.04373 -0.03026 0.03416",
+    "se": "0.00119 0.00060 0.01389 0.01557 0.03458 0.01958 0.01914 0.01504",
+}
+_GAMMA = ("-0.30293", "0.10966", "-0.22565")
+_SIGMA = "0.153221"
+# His one draw: the terms of each line, and what he prints for them.
+_DRAW = {
+    "step 1": (_X, "0.09517 0.00081 -0.02384 0.02358 -0.00572 -0.01286 -0.05438 0.01547"),
+    "step 1 se": (_X, "0.00116 0.00059 0.01353 0.01517 0.03368 0.01908 0.01864 0.01465"),
+    "step 1 fit": (("R²", "e'e", "s"), "0.95976 79.37106 0.14927"),
+    "step 2": (_Z, "-0.38338 0.47175 -0.09035"),
+    "step 2 se": (_Z, "0.15101 0.00381 0.18337"),
+    "step 2 White se": (_Z, "0.14308 0.00374 0.20643"),
+    "step 2 fit": (("e'e", "s"), "753.80535 1.12841"),
+    "step 3": (
+        ("_cons", *_X, *_Z, "h"),
+        "0.00000 0.09517 0.00081 -0.02384 0.02538 -0.00572 -0.01286 -0.05438 0.01547 "
+        "-0.38338 0.47175 -0.09305 1.00000",
+    ),
+    "step 3 se": (
+        ("_cons", *_X, *_Z, "h"),
+        "0.04508 0.00059 0.00043 0.00585 0.00467 0.00497 0.00485 0.00815 0.00509 "
+        "0.01019 0.00224 0.00891 0.00650",
+    ),
+    "step 3 fit": (("s",), "0.13826"),
+}
+_REMARKS = [
+    "Misprints: the population value of wks reads 0.01114 for 0.00114. Step 3 must repeat steps "
+    "1 and 2, yet ind reads 0.02358 and 0.02538, and blk reads -0.09035 and -0.09305: in each "
+    "pair one has two digits swapped.",
+    "His random-effects values for fem, ed and blk come from NLOGIT, and his text does not say "
+    "how it estimates the variance components; ours are Swamy-Arora's. The simulation uses his.",
+    "His step 2 has no constant, so ed absorbs the level of wages. fevd's own stage2 has one.",
+]
+_DRAWS_AT_ONCE = 25
+_BAND = 3
+
+
+def _steps(panel: Panel, design: Design) -> dict[str, Array]:
+    """The lines of his table, for a batch of draws."""
+    problem, moments = Problem(panel.moments, design), panel.moments
+    space, first, x, z = problem.pooled, within_equation(problem), design.x, design.z
+
+    def means(columns: list[int]) -> Array:
+        return space.between(columns) + space.constants(moments.origin[..., columns])
+
+    def errors(sandwich: Sandwich, kind: str = "classical") -> Array:
+        return Covariances(panel, kind, [sandwich])[sandwich].errors
+
+    effects = means([design.y]) - means(list(x)) @ first.fit.coef[..., 1:, None]
+    second = regress(problem.per_unit, effects, means(list(z)))
+    on_units = sandwich_of(problem, second, per_unit=True)
+    columns, outcome = [CONSTANT, *x, *z], space.whole([design.y])
+    third = regress(space, outcome, beside(space.whole(columns), second.residual[..., None]))
+    pooled = sandwich_of(problem, third, [*columns, CONSTANT])
+    rss, total = first.fit.rss, space.inner(outcome, outcome)[..., 0, 0]
+    return {
+        "step 1": first.fit.coef[..., 1:],
+        "step 1 se": errors(first.sandwich)[..., 1:],
+        "step 1 fit": np.stack([1 - rss / total, rss, np.sqrt(rss / first.sandwich.df)], axis=-1),
+        "step 2": second.coef,
+        "step 2 se": errors(on_units),
+        "step 2 White se": errors(on_units, "hc1"),
+        "step 2 fit": np.stack([second.rss, np.sqrt(second.rss / on_units.df)], axis=-1),
+        "step 3": coefficients(problem, [*columns, CONSTANT], third.coef),
+        "step 3 se": errors(pooled),
+        "step 3 fit": np.sqrt(third.rss / pooled.df)[..., None],
+    }
+
+
+def _population(fe: Fitted, re: Fitted) -> list[Comparison]:
+    assert fe.variance is not None
+    ours = {"coef": fe.estimate.coef[1:], "se": fe.variance.errors[1:]}
+    found = [
+        as_printed(f"{name} {field}", printed, float(value), "misprint" * (printed == "0.01114"))
+        for field, line in _POPULATION.items()
+        for name, printed, value in zip(_X, line.split(), ours[field], strict=True)
+    ]
+    found.append(as_printed("s", _SIGMA, float(fe.details.stats["sigma_e"])))
+    for name, printed, value in zip(_Z, _GAMMA, re.estimate.coef[-3:], strict=True):
+        found.append(as_printed(f"{name} coef, RE", printed, float(value), "see the remarks"))
+    return found
+
+
+def _against_draws(line: str, draws: Array) -> list[Comparison]:
+    names, printed = _DRAW[line]
+    found = []
+    for name, text, mean, sd in zip(
+        names, printed.split(), draws.mean(0), draws.std(0, ddof=1), strict=True
+    ):
+        gap = float(text) - mean
+        exact = sd < 1e-9
+        agrees = bool(abs(gap) <= _BAND * sd + 0.51e-5)
+        remark = "exact in every draw" if exact else f"{gap / sd:+.1f} SD"
+        ours = round(float(mean), 9) if exact else float(mean)
+        found.append(Comparison(f"{line}: {name}", float(text), ours, agrees, remark, 5))
+    return found
+
+
+def run(request: Request) -> Outcome:
+    spec, _ = settle(Spec("lwage", ("id",), x=_X, z=_Z, models=("fe", "re")), "compare")
+    with open_source(sample_path("cornwell_rupert"), spec) as source:
+        study = load_study(source, spec)
+        rows = Block.join(collect(study.sample, lambda block: block, "Reading"))
+    design = study.design
+    fe, re = fit_models(study.panel, design, spec.models, Inference("classical")).values()
+    assert isinstance(fe, Fitted) and isinstance(re, Fitted)
+    values = rows.values + study.sample.settle_shift()[:, None]
+    slopes = np.concatenate([fe.estimate.coef[1:], np.array(_GAMMA, float)])
+    effects = fe.estimate.coef[0] + fe.estimate.by_unit()["unit_effect"]
+    values[design.y] = slopes @ values[design.regressors] + effects[rows.unit]
+    random, batches = np.random.default_rng(request.seed), []
+    for done in range(0, request.reps, _DRAWS_AT_ONCE):
+        drawn = np.repeat(values[None], min(_DRAWS_AT_ONCE, request.reps - done), axis=0)
+        drawn[:, design.y] += fe.details.stats["sigma_e"] * random.standard_normal(
+            drawn[:, 0].shape
+        )
+        batches.append(_steps(held_panel(replace(rows, values=drawn)), design))
+    population = _population(fe, re)
+    simulated = [
+        one
+        for line in _DRAW
+        for one in _against_draws(line, np.concatenate([batch[line] for batch in batches]))
+    ]
+    how = (
+        f"His figures are one draw of another random generator. Ours are means of {request.reps:,} "
+        f"draws, and agree when his lies within {_BAND} of their standard deviations."
+    )
+    tables = [
+        comparison_table("Greene (2010), Table 2: population values", population, request.digits),
+        comparison_table(
+            "Greene (2010), Table 2: simulated values", simulated, request.digits, how
+        ),
+    ]
+    return Outcome(tables, population + simulated, _REMARKS)
