@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
@@ -81,12 +82,15 @@ class Breusch(_Balanced):
     truth = TRUTH
     design = _six_regressors(rare=False)
 
-    def __init__(self, setting: Setting, seed: int) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         n, t, s = self.n, self.t, setting["strength"]
-        random = np.random.default_rng([seed, n, t])
-        between = _orthonormal(random.standard_normal((n, 6))).T
-        between[5] = s * between[0] + math.sqrt(1 - s**2) * between[5]
+        # Coverage with few clusters turns on z3's leverage, so z3 is the normal quantiles and
+        # no regressor depends on --seed.
+        random = np.random.default_rng([n, t])
+        quantiles = [NormalDist().inv_cdf((unit + 0.5) / n) for unit in range(n)]
+        between = _orthonormal(np.column_stack([quantiles, random.standard_normal((n, 5))])).T[::-1]
+        between[0] = s * between[5] + math.sqrt(1 - s**2) * between[0]
         within = random.standard_normal((n, t, 3))
         within = _orthonormal((within - within.mean(axis=1, keepdims=True)).reshape(n * t, 3))
         self._regressors = np.repeat(between[:, :, None], t, axis=2)
@@ -105,7 +109,7 @@ class PluemperTroeger(_Balanced):
 
     truth = TRUTH
 
-    def __init__(self, setting: Setting, seed: int) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._x_tie, self._z_tie = setting["x_endogeneity"], setting["endogeneity"]
         self._fixed, rare = bool(setting["fixed_moments"]), math.isfinite(setting["ratio"])
@@ -147,7 +151,7 @@ class Pliskin(_Balanced):
     truth: Mapping[str, float] = {"w": 0.5, "x": 1.0}
     design = Design(["y", "x", "w", "q"], 0, [1, 2], [], [1, 2], [], [1], [3])
 
-    def __init__(self, setting: Setting, seed: int) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._strength, self._tie = setting["strength"], setting["endogeneity"]
 
@@ -166,7 +170,7 @@ class Pliskin(_Balanced):
 
 @dataclass(frozen=True)
 class Family:
-    process: Callable[[Setting, int], Process]
+    process: Callable[[Setting], Process]
     grid: Mapping[str, tuple[float, ...]]  # the settings it has, with their defaults
     models: tuple[str, ...]
     focus: tuple[str, ...]  # the terms that its table shows

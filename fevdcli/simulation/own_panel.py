@@ -64,7 +64,11 @@ def with_suspect(study: Study, named_endog: bool) -> tuple[Design, list[str]]:
 
 
 def fitted_process(study: Study, design: Design) -> OwnPanel:
-    """FEVD's estimates become the truth."""
+    """FEVD's estimates become the truth.
+
+    The effects are drawn anew. Holding the fitted ones fixed would hide their share of the
+    sampling error, which is the fault that Breusch et al. found in the original evidence.
+    """
     moments = study.panel.moments
     if moments.n_rows * moments.width > MAX_CELLS:
         raise InputError(
@@ -81,14 +85,7 @@ def fitted_process(study: Study, design: Design) -> OwnPanel:
         raise EstimationError(f"{design.listed(suspects)} is collinear with the other regressors.")
     spreads = np.linalg.norm(space.embed(space.between(suspects)), axis=0)
     tie = on_both.influence[:, -len(suspects) :] @ spreads * np.sqrt(moments.size.sum())
-    # What the fitted effects owe to the endogenous x stays, so that POLS and RE stay biased.
-    others = beside(trusted, space.between(suspects))
-    x_tied = space.between([c for c in design.endog if c not in suspects])
-    kept_part = (
-        on_both.residual - regress(space, stages.h[:, None], beside(others, x_tied)).residual
-    )
-    explained = float((space.embed(kept_part[:, None]) ** 2).sum() / moments.size.sum())
-    sigma_u = np.sqrt(max(0.0, float(stages.variance_u) - explained))
+    sigma_u = np.sqrt(stages.variance_u)
     if not sigma_u:
         raise EstimationError("The fitted model has no unit effect to tie to the suspect.")
 
@@ -97,7 +94,6 @@ def fitted_process(study: Study, design: Design) -> OwnPanel:
     values = rows.values + study.sample.settle_shift()[:, None]
     order = np.lexsort((*values, *([] if rows.period is None else [rows.period]), ranks[rows.unit]))
     values[design.y] = coef[0] + coef[1:] @ values[stages.columns[1:]]
-    values[design.y] += space.unit_column(kept_part)[rows.unit]
     rows = replace(rows, values=values, unit=ranks[rows.unit]).take(order)
     truth = dict(zip(stages.columns, coef.tolist(), strict=True))
     return OwnPanel(

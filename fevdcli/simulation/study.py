@@ -133,7 +133,7 @@ def of_design(spec: SimulationSpec) -> Simulation:
         c | {"fixed_moments": spec.fixed_moments} if fixable else c for c in cells
     ]
     with steady_arithmetic():
-        processes = [family.process(setting, spec.seed or 0) for setting in settings]
+        processes = [family.process(setting) for setting in settings]
     return Simulation(spec, settings, processes, family.focus)
 
 

@@ -155,7 +155,7 @@ def figure(number: int, n: int, t: int, request: Request) -> Outcome:
     remarks = [
         "Their text gives no values from the figure, so its claims are checked instead.",
         "Chosen here: endogeneity from 0 to 0.9 in steps of 0.1; each x has unit means of variance "
-        "1 and within deviations of variance 1.",
+        "1 and within deviations of variance 1; z3 is the normal quantiles.",
         "The effect is u = ρ(z3 − s·mean(x1))/(1 − s²) + noise, so that it is tied to z3 alone.",
     ]
     return Outcome(tables, claims, remarks, records, partial(draw_curves, records, ["z3"], None))

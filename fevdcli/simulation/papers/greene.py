@@ -8,9 +8,10 @@ from ...analysis.rules import settle
 from ...analysis.study import load_study
 from ...arrays import Array
 from ...estimators.algebra import beside
-from ...estimators.classic import within_equation
+from ...estimators.classic import pooled_equation, within_equation
 from ...estimators.estimate import Sandwich, coefficients, sandwich_of
 from ...estimators.problem import Design, Problem
+from ...estimators.random_effects import components
 from ...estimators.regression import regress
 from ...inference.covariance import Covariances
 from ...inference.fitting import Fitted, Inference, fit_models
@@ -55,8 +56,10 @@ _REMARKS = [
     "Misprints: the population value of wks reads 0.01114 for 0.00114. Step 3 must repeat steps "
     "1 and 2, yet ind reads 0.02358 and 0.02538, and blk reads -0.09035 and -0.09305: in each "
     "pair one has two digits swapped.",
-    "His random-effects values for fem, ed and blk come from NLOGIT, and his text does not say "
-    "how it estimates the variance components; ours are Swamy-Arora's. The simulation uses his.",
+    "His text does not say how NLOGIT estimates the random-effects variances. We took sigma_u² as "
+    "the pooled less the within residual variance, with z counted in the latter's degrees of "
+    "freedom, which we found by trying that method's variants. fevd re uses Swamy-Arora's, and "
+    "so differs.",
     "His step 2 has no constant, so ed absorbs the level of wages. fevd's own stage2 has one.",
 ]
 _DRAWS_AT_ONCE = 25
@@ -95,7 +98,16 @@ def _steps(panel: Panel, design: Design) -> dict[str, Array]:
     }
 
 
-def _population(fe: Fitted, re: Fitted) -> list[Comparison]:
+def _random_effects(problem: Problem) -> Array:
+    """The coefficients of z under GLS with the variance components of the remarks."""
+    design, pooled, within = problem.design, pooled_equation(problem), within_equation(problem)
+    variance_e = within.fit.rss / (within.sandwich.df - len(design.z))
+    variance_u = pooled.fit.rss / pooled.sandwich.df - variance_e
+    space = components(problem.moments, variance_u, variance_e).space
+    return regress(space, space.whole([design.y]), space.whole(pooled.columns)).coef[-len(design.z) :]
+
+
+def _population(fe: Fitted, gamma: Array) -> list[Comparison]:
     assert fe.variance is not None
     ours = {"coef": fe.estimate.coef[1:], "se": fe.variance.errors[1:]}
     found = [
@@ -104,7 +116,7 @@ def _population(fe: Fitted, re: Fitted) -> list[Comparison]:
         for name, printed, value in zip(_X, line.split(), ours[field], strict=True)
     ]
     found.append(as_printed("s", _SIGMA, float(fe.details.stats["sigma_e"])))
-    for name, printed, value in zip(_Z, _GAMMA, re.estimate.coef[-3:], strict=True):
+    for name, printed, value in zip(_Z, _GAMMA, gamma, strict=True):
         found.append(as_printed(f"{name} coef, RE", printed, float(value), "see the remarks"))
     return found
 
@@ -125,13 +137,13 @@ def _against_draws(line: str, draws: Array) -> list[Comparison]:
 
 
 def run(request: Request) -> Outcome:
-    spec, _ = settle(Spec("lwage", ("id",), x=_X, z=_Z, models=("fe", "re")), "compare")
+    spec, _ = settle(Spec("lwage", ("id",), x=_X, z=_Z, models=("fe",)), "compare")
     with open_source(sample_path("cornwell_rupert"), spec) as source:
         study = load_study(source, spec)
         rows = Block.join(collect(study.sample, lambda block: block, "Reading"))
     design = study.design
-    fe, re = fit_models(study.panel, design, spec.models, Inference("classical")).values()
-    assert isinstance(fe, Fitted) and isinstance(re, Fitted)
+    fe = fit_models(study.panel, design, spec.models, Inference("classical"))["fe"]
+    assert isinstance(fe, Fitted)
     values = rows.values + study.sample.settle_shift()[:, None]
     slopes = np.concatenate([fe.estimate.coef[1:], np.array(_GAMMA, float)])
     effects = fe.estimate.coef[0] + fe.estimate.by_unit()["unit_effect"]
@@ -143,7 +155,7 @@ def run(request: Request) -> Outcome:
             drawn[:, 0].shape
         )
         batches.append(_steps(held_panel(replace(rows, values=drawn)), design))
-    population = _population(fe, re)
+    population = _population(fe, _random_effects(Problem(study.panel.moments, design)))
     simulated = [
         one
         for line in _DRAW

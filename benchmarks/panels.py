@@ -1,0 +1,60 @@
+"""Simulated panels for the benchmarks, written a piece at a time."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+FOLDER = Path(__file__).with_name("data")
+Z = ["z1", "z2", "z3"]
+PIECE_ROWS = 1_000_000
+
+
+def x_names(count=8):
+    return [f"x{index}" for index in range(1, count + 1)]
+
+
+def _pieces(units, periods, regressors):
+    random = np.random.default_rng(0)
+    step = max(1, PIECE_ROWS // periods)
+    for first in range(0, units, step):
+        count = min(step, units - first)
+        unit = np.repeat(np.arange(count), periods)
+        effect = random.standard_normal(count)[unit]
+        z = random.standard_normal((len(Z), count))[:, unit]
+        x = random.standard_normal((regressors, len(unit))) + 0.5 * effect
+        y = 1 + 0.5 * x.sum(axis=0) + z.sum(axis=0) + effect + random.standard_normal(len(unit))
+        columns = {"id": unit + first, "t": np.tile(np.arange(periods), count), "y": y}
+        yield pa.table(columns | dict(zip(x_names(regressors) + Z, [*x, *z], strict=True)))
+
+
+def _shuffled(pieces):
+    table = pa.concat_tables(pieces)
+    table = table.take(np.random.default_rng(1).permutation(len(table)))
+    names = pa.array([f"firm-{unit:07d}" for unit in range(table["id"].to_numpy().max() + 1)])
+    return [table.set_column(0, "id", names.take(table["id"]))]
+
+
+def panel(units, periods=10, kind="parquet", regressors=8, shuffled=False):
+    """The path of a panel, which is written on first use."""
+    path = FOLDER / f"{units}x{periods}x{regressors}{'-shuffled' * shuffled}.{kind}"
+    if path.exists():
+        return path
+    FOLDER.mkdir(exist_ok=True)
+    draft = path.with_suffix(".draft")
+    pieces = _pieces(units, periods, regressors)
+    pieces = iter(_shuffled(pieces) if shuffled else pieces)
+    if kind == "dta":
+        frame = pd.concat(piece.to_pandas() for piece in pieces)
+        frame.to_stata(draft, write_index=False, version=118)
+    else:
+        first = next(pieces)
+        open_writer = pq.ParquetWriter if kind == "parquet" else pyarrow.csv.CSVWriter
+        with open_writer(draft, first.schema) as writer:
+            writer.write_table(first)
+            for piece in pieces:
+                writer.write_table(piece)
+    return draft.rename(path)
