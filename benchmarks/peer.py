@@ -1,6 +1,6 @@
 """One clustered FE fit in a Python peer, printed in the columns of fevd's CSV.
 
-    python peer.py pyfixest|linearmodels FILE x1,x2,...
+python peer.py pyfixest|linearmodels FILE x1,x2,...
 """
 
 import sys

@@ -69,7 +69,9 @@ def require_agreement(ours, theirs):
         {(row["model"], row["term"]): row for row in csv.DictReader(io.StringIO(side.output))}
         for side in (ours, theirs)
     )
-    model, fields = ("fe", ["coef", "se"]) if any(m == "fe" for m, _ in theirs) else ("ht", ["coef"])
+    model, fields = (
+        ("fe", ["coef", "se"]) if any(m == "fe" for m, _ in theirs) else ("ht", ["coef"])
+    )
     compared = [key for key in theirs if key[0] == model and key in ours]
     gaps = [abs(float(ours[k][f]) / float(theirs[k][f]) - 1) for k in compared for f in fields]
     if not gaps or max(gaps) > 1e-6:
@@ -115,7 +117,8 @@ def peers(options):
         require_agreement(*map(measure, commands[:2]))  # which also warms the caches
         mine, peer, read = medians(commands, options.runs)
         print(
-            f"| {name} | {mine.seconds:.2f} | {peer.seconds:.2f} | {peer.seconds / mine.seconds:.1f}"
+            f"| {name} | {mine.seconds:.2f} | {peer.seconds:.2f}"
+            f" | {peer.seconds / mine.seconds:.1f}"
             f" | {mine.megabytes:,.0f} | {peer.megabytes:,.0f} | {read.seconds:.2f} |",
             flush=True,
         )

@@ -1,4 +1,4 @@
-from .cli.main import run
+from .cli.process import run
 
 if __name__ == "__main__":
     run()

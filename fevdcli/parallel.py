@@ -36,13 +36,28 @@ def steady_arithmetic() -> Iterator[None]:
         yield
 
 
+def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """`items`, produced a little ahead of their use on a thread of their own."""
+    if core_count() == 1:
+        yield from items
+        return
+    pool = ThreadPoolExecutor(1)
+    try:
+        pending = deque(pool.submit(next, items, None) for _ in range(2))
+        while (item := pending.popleft().result()) is not None:
+            pending.append(pool.submit(next, items, None))
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def ordered_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """`map` on threads, with only a few items in flight."""
     import numpy as np
 
     # One thread merges in order, and more than this many cannot be kept fed by it.
     threads = min(core_count(), 8)
-    if threads == 1:
+    if threads == 1 or (isinstance(items, list) and len(items) < 2):
         yield from map(work, items)
         return
     pending: deque[Future[Outcome]] = deque()
@@ -50,7 +65,7 @@ def ordered_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Itera
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > threads:
+            if len(pending) >= threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -19,12 +19,12 @@ WEAK_F = 10
 
 def run_notes(study: Study, fitted: dict[str, Fitted]) -> list[str]:
     spec, panel, notes = study.spec, study.panel, []
-    if fitted and spec.vcov == "cluster" and panel.n_clusters < FEW_CLUSTERS:
-        if any(fit.variance and fit.variance.kind == "cluster" for fit in fitted.values()):
-            notes.append(
-                f"With {panel.n_clusters} clusters, clustered errors tend to be too small. "
-                "Consider --vcov jackknife."
-            )
+    clustered = any(fit.variance and fit.variance.kind == "cluster" for fit in fitted.values())
+    if clustered and panel.n_clusters < FEW_CLUSTERS:
+        notes.append(
+            f"With {panel.n_clusters} clusters, clustered errors tend to be too small. "
+            "Consider --vcov jackknife."
+        )
     if "fevd" in fitted and str(spec.fevd_se).startswith("stage3"):
         notes.append(
             f"Warning: --fevd-se {spec.fevd_se} gives third-stage errors, which are too small "
@@ -57,10 +57,8 @@ def model_notes(
 ) -> list[str]:
     spec, title, notes = study.spec, MODELS[model.model].title, []
     if model.model == "stage2" and model.vcov != spec.vcov:
-        notes.append(
-            f"Stage 2 has one row a unit, so it takes White's errors, not those of --vcov {spec.vcov}"
-            + (f" with --cluster {','.join(spec.cluster)}." if spec.cluster else ".")
-        )
+        asked = f"--cluster {','.join(spec.cluster)}" if spec.cluster else f"--vcov {spec.vcov}"
+        notes.append(f"Stage 2 has one row a unit, so it takes White's errors in place of {asked}.")
     if MODELS[model.model].always_bootstrap and spec.vcov not in ("cluster", "bootstrap"):
         notes.append(f"{title} always uses the bootstrap, not --vcov {spec.vcov}.")
     if MODELS[model.model].differenced:

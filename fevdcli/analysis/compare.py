@@ -78,10 +78,12 @@ def comparison(
 
 def _terms(names: Sequence[str], coef: Array, se: Array, df: Array, ci: Array) -> list[TermResult]:
     stat = np.where(se > 0, coef / se, np.nan)
-    columns = np.stack([coef, se, stat, two_sided_p(stat, df), *np.where(se >= 0, ci, np.nan)])
+    rows = np.stack([coef, se, stat, two_sided_p(stat, df), *np.where(se >= 0, ci, np.nan)]).T
     return [
-        TermResult(name, *map(float, columns[:, place]), degrees(df[place]))  # type: ignore[call-arg, arg-type]
-        for place, name in enumerate(names)
+        TermResult(name, value, error, ratio, p, low, high, degrees(own_df))
+        for name, (value, error, ratio, p, low, high), own_df in zip(
+            names, rows.tolist(), df, strict=True
+        )
     ]
 
 
@@ -92,7 +94,7 @@ def _model(name: str, fit: Fitted, level: float, questions: Questions) -> ModelR
     errors = variance.errors * sampled
     terms = _terms(estimate.names, estimate.coef, errors, variance.df, fit.interval(level))
     extras = {
-        "se_stage3": fit.third_stage and fit.third_stage.errors,
+        "se_stage3": fit.third_stage.errors if fit.third_stage else None,
         "weight_ht": fit.details.weights_on_ht,
     }
     for key, values in extras.items():

@@ -20,9 +20,10 @@ def fitted_tables(study: Study, fitted: dict[str, Fitted]) -> Iterator[pa.Table]
     sample, periods = study.sample, study.sample.periods
     by_unit = {name: fit.estimate.by_unit() for name, fit in fitted.items()}
     ids = [_typed(keys) for keys in sample.encoders[0].values()]
-    times = periods and _typed(
-        periods.raw.take(from_numpy(np.unique(periods.level_of_raw, True)[1]))
-    )
+    times = None
+    if periods:
+        spellings = np.unique(periods.level_of_raw, return_index=True)[1]
+        times = _typed(periods.raw.take(from_numpy(spellings)))
     for block in sample.items("blocks"):
         unit = from_numpy(block.unit)
         columns = [(name, keys.take(unit)) for name, keys in zip(sample.roles.id, ids, strict=True)]

@@ -27,9 +27,9 @@ def term_labels(variables: Sequence[Variable], source: Source) -> dict[str, str]
         if node.op in _CODED and node.text.endswith(f".{first.text}") and first.columns():
             code = node.text.removesuffix(f".{first.text}")
             return f"{label(first)}: {value_label(first.columns()[0], code)}"
-        if node.op in ("lag", "difference") and node.text.endswith(first.text):
-            if operators := node.text.removesuffix(first.text):
-                return f"{label(first)} ({operators.rstrip('.')})"
+        operators = node.text.removesuffix(f".{first.text}")
+        if node.op in ("lag", "difference") and operators != node.text:
+            return f"{label(first)} ({operators})"
         if node.op == "^":
             return f"{label(first)}^{node.args[1].text or format(node.args[1].value, 'g')}"
         if node.op in ("log", "exp", "sqrt", "abs"):

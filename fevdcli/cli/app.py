@@ -5,6 +5,7 @@ from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ..errors import InputError
 from ..report.display import Display
@@ -15,8 +16,6 @@ from . import actions, streams
 from .manual import EXAMPLES, SUMMARIES, section_of
 
 DEFAULT_RTOL = 1e-6
-# Every flag with a value is a list, so that a repeated one is refused instead of overridden.
-_TYPES: dict[str, Any] = {"switch": bool, "integer": list[int] | None, "number": list[float] | None}
 _DATA = "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
 
 
@@ -35,7 +34,29 @@ def _option(name: str, setting: Setting, hidden: bool = False) -> Parameter:
         hidden=hidden,
         rich_help_panel=setting.section,
     )
-    return _parameter(name, _TYPES.get(setting.kind, list[str] | None), option)
+    # A flag with a value is always a list, so that a repeated one is refused, not overridden.
+    return _parameter(name, bool if setting.kind == "switch" else list[str] | None, option)
+
+
+class _Unconverted(TyperCommand):
+    """Hands on the flags as typed. The settings check them anyway, and typer's own conversion
+    imports pydantic, which takes a fifth of a small run."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given, rest, _ = self.make_parser(ctx).parse_args(args=list(args))
+        if rest or given.get("help") or not isinstance(given.get("data"), str):
+            return super().parse_args(ctx, args)
+        ctx.params = {str(p.name): given.get(str(p.name)) for p in self.params}
+        return []
+
+
+def _typed(text: str, setting: Setting) -> str | float:
+    """A number where the setting takes one; what is not is left for the setting to refuse."""
+    convert: dict[str, Callable[[str], Any]] = {"integer": int, "number": float}
+    try:
+        return convert.get(setting.kind, str)(text)
+    except ValueError:
+        return text
 
 
 def _single_values(values: dict[str, Any], settings: dict[str, Setting]) -> dict[str, Any]:
@@ -44,7 +65,7 @@ def _single_values(values: dict[str, Any], settings: dict[str, Setting]) -> dict
         if value and settings[name].kind not in ("list", "lines", "switch"):
             if len(set(value)) > 1:
                 raise InputError(f"{flag(name)} is given more than once. Keep one.")
-            found[name] = value[0]
+            found[name] = _typed(value[0], settings[name])
         elif value:
             found[name] = value
     return found
@@ -136,21 +157,26 @@ def _root(
     """Panel regressions with time-invariant variables, with valid standard errors."""
 
 
+def _examples(*commands: str) -> str:
+    return "\n\n".join(["Example:", *(f"fevd {name} {EXAMPLES[name]}" for name in commands)])
+
+
 def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
     """Only the command that `arguments` call is built; all of them take a noticeable time."""
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["--help", "-h"]},
-        epilog=f"Example:\n\nfevd sample {EXAMPLES['sample']}\n\nfevd compare {EXAMPLES['compare']}",
+        epilog=_examples("sample", "compare"),
     )
     app.callback()(_root)
     plain: dict[str, Callable[..., int]] = {"run": _run, "check": _check, "sample": _sample}
     for name in [name for name in arguments[:1] if name in SUMMARIES] or SUMMARIES:
         app.command(
             name,
+            cls=TyperCommand if name in plain else _Unconverted,
             help=SUMMARIES[name],
-            epilog=f"Example:\n\nfevd {name} {EXAMPLES[name]}",
+            epilog=_examples(name),
             rich_help_panel=section_of(name),
         )(plain.get(name) or _analysis(name))
     return app

@@ -1,8 +1,6 @@
 """The entry point: every outcome becomes an exit code and at most one message."""
 
 import os
-import signal
-import sys
 from collections.abc import Sequence
 
 import typer
@@ -44,10 +42,3 @@ def main(arguments: Sequence[str]) -> int:
         advice = "This is a fault in fevd. Please report it, with the output under FEVD_DEBUG=1."
         streams.say(f"{type(error).__name__}: {error}. {advice}", "Error")
         return INTERNAL_ERROR
-
-
-def run() -> None:
-    # Read when numpy loads. The passes use their own threads, so BLAS's would only idle.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files go too
-    sys.exit(main(sys.argv[1:]))

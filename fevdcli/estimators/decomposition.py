@@ -157,8 +157,9 @@ def fef(problem: Problem) -> Estimate:
         return Spread((from_b, from_h), classical_df=stages.classical_df())
 
     def details() -> Details:
-        stats = {"sigma_e": np.sqrt(error_variance(problem))}
-        return Details(stats, stages.notes(), stages.first_stages())
+        return Details(
+            {"sigma_e": np.sqrt(error_variance(problem))}, stages.notes(), stages.first_stages()
+        )
 
     def by_unit() -> dict[str, Array]:
         return {"unit_effect": problem.pooled.unit_column(stages.h)}

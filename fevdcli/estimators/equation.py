@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -65,16 +66,15 @@ def solve(
         f"{design.listed(instrumented)}. Each needs an instrument of its own that keeps "
         "some variation in this model; add to --instruments",
     )
-    kinds = {"absorbs_units": absorbs_units, "per_unit": per_unit}
-    sandwich = sandwich_of(problem, fit, columns, **kinds)
+    counted_alike = partial(sandwich_of, problem, absorbs_units=absorbs_units, per_unit=per_unit)
+    sandwich = counted_alike(fit, columns)
     require_freedom(sandwich, len(columns))
 
     def first_stage(column: int) -> FirstStage:
         assert instrument_set is not None
         stage = regress(space, transform([column]), instrument_set)
         excluded = stage.kept & (np.arange(len(stage.kept)) >= len(included))
-        own = sandwich_of(problem, stage, **kinds)
-        return FirstStage(design.names[column], stage.coef, excluded, own)
+        return FirstStage(design.names[column], stage.coef, excluded, counted_alike(stage))
 
     def first_stages() -> list[FirstStage]:
         return [first_stage(column) for column in instrumented if fit.kept[columns.index(column)]]

@@ -8,7 +8,7 @@ so the *loadings* [a; u] describe it, and the moments give the inner product of 
 A model is then a choice of `scale` (1 for pooled, 1 − θ_i for GLS) and of loadings.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,14 +17,15 @@ import numpy as np
 from ..arrays import Array
 from ..panel.factor import factor, stacked
 from ..panel.moments import CONSTANT, Moments
+from ..parallel import ordered_map
 from .algebra import beside
 
-_UNITS_AT_ONCE = 1 << 13
+_UNITS_AT_ONCE = 1 << 14
 
 
-def unit_slices(count: int) -> Iterator[slice]:
+def unit_slices(count: int) -> list[slice]:
     """Runs of units small enough to work on in the processor's cache."""
-    return (slice(start, start + _UNITS_AT_ONCE) for start in range(0, count, _UNITS_AT_ONCE))
+    return [slice(start, start + _UNITS_AT_ONCE) for start in range(0, count, _UNITS_AT_ONCE)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,11 @@ class Space:
     @cached_property
     def _between_root(self) -> Array:
         root = np.sqrt(self.weight)[..., None]
-        parts = [
-            factor((self.units[..., run, :] * root[..., run, :]).mT)
-            for run in unit_slices(self.units.shape[-2])
-        ]
+
+        def of_run(run: slice) -> Array:
+            return factor((self.units[..., run, :] * root[..., run, :]).mT)
+
+        parts = list(ordered_map(of_run, unit_slices(self.units.shape[-2])))
         return parts[0] if len(parts) == 1 else stacked(parts)
 
     def _select(self, places: Sequence[int] | Array) -> Array:
@@ -101,7 +103,7 @@ class Space:
         totals = self.moments.weight.sum(axis=-1)[..., None], self.weight.sum(axis=-1)[..., None]
         return np.sqrt(totals[0] * within[..., 0, :] + totals[1] * across[..., 0, :])
 
-    def unit_values(self, loadings: Array, run: slice = slice(None)) -> Array:
+    def unit_values(self, loadings: Array, run: Array | slice = slice(None)) -> Array:
         """The unit-level part of some columns, (N, K), before the scale."""
         return self.units[..., run, :] @ loadings[..., self.split :, :]
 

@@ -9,9 +9,9 @@ from ..arrays import Array
 from ..errors import EstimationError
 from ..estimators.algebra import diagonal
 from ..estimators.estimate import Sandwich, Spread
-from ..panel.panel import Panel
+from ..panel.panel import Clustering, Panel
 from .panel_corrected import panel_corrected
-from .scores import UnitScores, period_scores, row_meats
+from .scores import period_scores, row_meats, unit_meats
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,16 +105,15 @@ class Covariances:
 
     def _by_unit(self, sandwiches: Sequence[Sandwich]) -> None:
         panel = self._panel
-        scores = UnitScores(panel, sandwiches)
-        holding = [c for c in panel.clusterings[:2] if c.of_unit is not None]
-        holding = list(panel.clusterings) if len(holding) == 2 else holding
-        count = min((c.count for c in holding[:2]), default=int(panel.moments.n_units))
-        for sandwich in sandwiches:
-            meats = [scores.meat(sandwich, clustering) for clustering in holding or [None]]
+        holding: list[Clustering | None] = [
+            c for c in panel.clusterings[:2] if c.of_unit is not None
+        ]
+        count = min((c.count for c in holding if c), default=int(panel.moments.n_units))
+        holding = list(panel.clusterings) if len(holding) == 2 else holding or [None]
+        for sandwich, meats in zip(sandwiches, unit_meats(panel, sandwiches, holding), strict=True):
             if sandwich.per_unit and count == sandwich.n:  # White's, which is the same thing
                 kind = "cluster" if keeps_units_whole(panel, self._kind) else "hc1"
-                meat = scores.meat(sandwich, None) if holding else meats[0]
-                self._record(sandwich, meat, sandwich.n / sandwich.df, sandwich.df, kind)
+                self._record(sandwich, meats[0], sandwich.n / sandwich.df, sandwich.df, kind)
             else:
                 self._clustered(sandwich, meats, count, nested=True)
 

@@ -128,7 +128,8 @@ def _add_analytic(panel: Panel, fitted: dict[str, Fitted], how: Inference) -> No
     covariances = Covariances(panel, how.analytic, sandwiches, how.lags)
     for name, fit in fitted.items():
         fit.variance = covariances.total(spreads[name]) if name in spreads else None
-        fit.third_stage = fit.estimate.third_stage and covariances[fit.estimate.third_stage]
+        if fit.estimate.third_stage:
+            fit.third_stage = covariances[fit.estimate.third_stage]
         fit.first_stages = [covariances[stage.sandwich] for stage in fit.details.first_stages]
 
 

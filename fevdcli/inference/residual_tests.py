@@ -44,7 +44,7 @@ def serial(evidence: Evidence) -> Statistic:
     crossed, squares, pairs = lag_products(panel, score)
     if len(panel.clusterings) == 1 and (of_unit := panel.clusterings[0].of_unit) is not None:
         crossed, squares, pairs = (np.bincount(of_unit, sums) for sums in (crossed, squares, pairs))
-    count = np.count_nonzero(pairs)
+    count = int(np.count_nonzero(pairs))
     require(count > 1, "it needs at least two clusters with three consecutive periods")
     slope = crossed.sum() / squares.sum()
     variance = count / (count - 1) * ((crossed - slope * squares) ** 2).sum() / squares.sum() ** 2
@@ -52,7 +52,7 @@ def serial(evidence: Evidence) -> Statistic:
 
 
 def cross_dependence(evidence: Evidence) -> Statistic:
-    """Pesaran's CD. Units seen in the same periods are summed first, so no N × N matrix is built."""
+    """Pesaran's CD. Units with the same periods are summed first, so no N × N matrix is built."""
     _require_time(evidence)
     score = _within_score(evidence)
     grids = on_grid(evidence.panel, [(score, score.residual[:, None])], "Pesaran's CD")

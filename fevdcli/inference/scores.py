@@ -1,6 +1,7 @@
 """The second pass: sums of scores, for all the models at once."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..estimators.estimate import Sandwich, Score
 from ..estimators.rows import row_values, within_loadings
 from ..estimators.space import unit_slices
 from ..panel.blocks import Block, Groups
-from ..panel.folds import Total
+from ..panel.folds import HeldRows, Total, as_run, sum_over
 from ..panel.panel import Clustering, Panel
 
 LABEL = "Summing scores"
@@ -22,63 +23,99 @@ def gram(totals: Array) -> Array:
     return scores.mT @ scores
 
 
-class UnitScores:
-    """Each unit's sum of scores.
+def _distinct_residuals(scores: Sequence[Score]) -> tuple[list[Array], dict[Score, int]]:
+    """Within residuals as loadings, and each score's place among them. FE, FEVD and
+    just-identified HT have the same ones but for rounding."""
+    distinct: list[Array] = []
+    places = {}
+    for score in scores:
+        moments = score.space.moments
+        lengths = np.linalg.norm(moments.within, axis=-2)[..., moments.varying, None]
+        residual = within_loadings(score.space, score.residual[..., None])
+        close = 1e-13 * np.abs(residual * lengths).max(initial=0)
+        same = [bool((np.abs((residual - known) * lengths) <= close).all()) for known in distinct]
+        places[score] = same.index(True) if any(same) else len(distinct)
+        distinct += [] if any(same) else [residual]
+    return distinct, places
 
-    Within and between parts are orthogonal inside a unit, so the rows are needed only for
-    Σ_t deviations × within residual, which models with the same residuals share.
+
+@dataclass(frozen=True, eq=False)
+class _UnitTotals:
+    """Turns units' Σ_t deviations × within residual into their share of each meat.
+
+    That sum is all that the rows must supply, since the within and between parts of a score
+    are orthogonal inside a unit.
     """
 
-    def __init__(self, panel: Panel, sandwiches: Sequence[Sandwich]) -> None:
-        moments, count = panel.moments, panel.n_codes
-        self._count = count
-        residuals: list[Array] = []
-        self._place: dict[Score, int] = {}
-        lengths = np.linalg.norm(moments.within, axis=-2)[..., moments.varying, None]
-        for score in (
-            s for sandwich in sandwiches if not sandwich.per_unit for s in sandwich.scores
-        ):
-            residual = within_loadings(score.space, score.residual[..., None])
-            close = 1e-14 * np.abs(residual * lengths).max(initial=0)
-            same = [(np.abs((residual - known) * lengths) <= close).all() for known in residuals]
-            self._place[score] = same.index(True) if any(same) else len(residuals)
-            residuals += [] if any(same) else [residual]
-        self._sums: list[Array] = []
-        if residuals:
-            loadings = beside(*residuals).mT
+    sandwiches: Sequence[Sandwich]
+    clusterings: Sequence[Clustering | None]
+    places: dict[Score, int]
 
-            def task(block: Block) -> Iterator[Total]:
-                deviations = moments.deviations(block)
-                for residual in np.moveaxis(loadings @ deviations, -2, 0):
-                    yield Total(deviations * residual[..., None, :], block.units, count)
+    def __call__(self, units: Array, sums: Sequence[Array]) -> Iterator[Total]:
+        where = as_run(units)
+        groups = [
+            None if c is None else Groups(np.asarray(c.of_unit)[where]) for c in self.clusterings
+        ]
+        for sandwich in self.sandwiches:
+            scores: Array = np.zeros(())
+            for score in sandwich.scores:
+                space = score.space
+                between = space.unit_values(
+                    beside(score.influence, score.residual[..., None]), where
+                )
+                scores = (
+                    scores
+                    + between[..., :-1] * (between[..., -1] * space.weight[..., where])[..., None]
+                )
+                if score in self.places:
+                    scores += sums[self.places[score]] @ within_loadings(space, score.influence)
+            for clustering, grouping in zip(self.clusterings, groups, strict=True):
+                yield (
+                    Total(scores.mT, grouping, clustering.size)
+                    if clustering
+                    else Total(scores.mT @ scores)
+                )
 
-            self._sums = [np.moveaxis(total, 0, -2) for total in panel.sums(task, LABEL)]
 
-    def _scores(self, sandwich: Sandwich, run: slice) -> Array:
-        total: Array = np.zeros(())
-        for score in sandwich.scores:
-            space = score.space
-            residual = space.unit_values(score.residual[..., None], run)
-            residual *= space.weight[..., run, None]
-            total = total + space.unit_values(score.influence, run) * residual
-            if score in self._place:
-                sums = self._sums[self._place[score]][..., run, :]
-                total += sums @ within_loadings(space, score.influence)
-        return total
+def unit_meats(
+    panel: Panel, sandwiches: Sequence[Sandwich], clusterings: Sequence[Clustering | None]
+) -> list[list[Array]]:
+    """For each sandwich, Σ s s' under each clustering of whole units; None is by unit."""
+    moments, split = panel.moments, panel.split_units
+    residuals, places = _distinct_residuals(
+        [s for w in sandwiches if not w.per_unit for s in w.scores]
+    )
+    totals_of = _UnitTotals(sandwiches, clusterings, places)
+    found: list[Array] = []
+    waiting, held = np.arange(panel.n_codes), []
+    if residuals:
+        loadings, slots = beside(*residuals).mT, np.cumsum(split) - 1
+        waiting = np.flatnonzero(split)
 
-    def meat(self, sandwich: Sandwich, clustering: Clustering | None) -> Array:
-        """Σ s s' over clusters of whole units; over the units if there is no clustering."""
-        total: Array = np.zeros(())
-        for run in unit_slices(self._count):
-            scores = self._scores(sandwich, run)
-            if clustering is None or clustering.of_unit is None:
-                total = total + scores.mT @ scores
-                continue
-            if not total.ndim:
-                total = np.zeros((clustering.size, *scores.shape[:-2], scores.shape[-1]))
-            clusters = Groups(clustering.of_unit[run])
-            total[clusters.codes] += np.moveaxis(clusters.sum(scores.mT), -1, 0)
-        return total if clustering is None else gram(total)
+        def task(block: Block) -> Iterator[Total]:
+            """Whole units are finished here; only those split between blocks are kept."""
+            deviations, codes = moments.deviations(block), block.units.codes
+            sums = [
+                block.units.sum(deviations * residual[..., None, :])
+                for residual in np.moveaxis(loadings @ deviations, -2, 0)
+            ]
+            whole, partial = (as_run(np.flatnonzero(m)) for m in (~split[codes], split[codes]))
+            unfinished = np.stack([one[..., partial] for one in sums])
+            yield Total(unfinished, Groups(slots[codes[partial]]), int(slots[-1]) + 1)
+            yield from totals_of(codes[whole], [one[..., whole].mT for one in sums])
+
+        kept, *found = panel.sums(task, LABEL)
+        held = list(np.moveaxis(kept, 0, -2))
+    order = np.arange(len(waiting))
+    runs = [order[run] for run in unit_slices(len(order))]
+
+    def finish(run: Array) -> Iterator[Total]:
+        return totals_of(waiting[run], [one[..., as_run(run), :] for one in held])
+
+    if rest := sum_over(HeldRows(runs), finish, LABEL):
+        found = [a + b for a, b in zip(found, rest, strict=True)] if found else rest
+    totals = iter(found)
+    return [[gram(next(totals)) if c else next(totals)[0] for c in clusterings] for _ in sandwiches]
 
 
 def row_scores(sandwich: Sandwich, block: Block, deviations: Array) -> Array:

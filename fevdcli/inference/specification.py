@@ -80,7 +80,7 @@ def mundlak(evidence: Evidence) -> Statistic:
     columns, varying = [CONSTANT, *design.regressors], problem.varying(design.regressors)
     regressors = beside(space.whole(columns), space.within(varying))
     fit = regress(space, space.whole([design.y]), regressors)
-    added = [place for place in np.flatnonzero(fit.kept) if place >= len(columns)]
+    added = [place for place in range(len(columns), len(fit.kept)) if fit.kept[place]]
     require(bool(added), "no regressor varies both within and between units")
     sandwich = sandwich_of(problem, fit)
     require_freedom(sandwich, len(fit.coef))

@@ -15,38 +15,66 @@ from ..arrays import Array
 Tally = Counter[tuple[str, str]]
 
 
+def _starts_run(codes: Array) -> Array:
+    starts = np.ones(len(codes), bool)
+    np.not_equal(codes[1:], codes[:-1], out=starts[1:])
+    return starts
+
+
+def _sorting_order(codes: Array) -> Array:
+    """A stable argsort. Sorting codes with the row packed beneath them is several times faster."""
+    bits = len(codes).bit_length()
+    if int(codes.max()).bit_length() + bits > 62:
+        return np.argsort(codes, kind="stable")
+    return np.sort(codes.astype(np.int64) << bits | np.arange(len(codes))) & ((1 << bits) - 1)
+
+
 class Groups:
     """The rows of a block, grouped by a code."""
 
     def __init__(self, codes: Array) -> None:
-        self._starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        self._starts = np.flatnonzero(_starts_run(codes))
         self.codes = codes[self._starts]
         self._local: Array | None = None
-        if (self.codes[1:] > self.codes[:-1]).all():
-            self.counts = np.diff(self._starts, append=len(codes))
-        else:
-            self.codes, self._local, self.counts = np.unique(
-                codes, return_inverse=True, return_counts=True
-            )
+        self._order: Array | None = None
+        if not (self.codes[1:] > self.codes[:-1]).all():
+            self._order = _sorting_order(codes)
+            codes = codes.take(self._order)
+            starts_run = _starts_run(codes)
+            self._starts = np.flatnonzero(starts_run)
+            self.codes, self._local = codes[self._starts], np.empty(len(codes), np.intp)
+            self._local[self._order] = np.cumsum(starts_run) - 1
+        self.counts = np.diff(self._starts, append=len(codes))
 
     def sum(self, values: Array) -> Array:
         count = len(self.codes)
         if self._local is None:
             if count == values.shape[-1]:
                 return values
-            return np.add.reduceat(values, self._starts, axis=-1)
+            return self._sum_runs(values)
         totals = np.empty((*values.shape[:-1], count))
         for column in np.ndindex(values.shape[:-1]):
             totals[column] = np.bincount(self._local, values[column], count)
+        return totals
+
+    def _sum_runs(self, values: Array) -> Array:
+        inner = self.counts[1:-1]  # the block may cut through the first and the last group
+        if len(inner) < 8 or inner.min() != inner.max():
+            return np.add.reduceat(values, self._starts, axis=-1)
+        # Equal runs, as in a balanced panel, make a matrix product, which is four times faster.
+        first, last = self._starts[1], self._starts[-1]
+        totals = np.empty((*values.shape[:-1], len(self.codes)))
+        runs = values[..., first:last].reshape(*values.shape[:-1], len(inner), -1)
+        np.matmul(runs, np.ones(inner[0]), out=totals[..., 1:-1])
+        totals[..., 0], totals[..., -1] = values[..., :first].sum(-1), values[..., last:].sum(-1)
         return totals
 
     def fold(self, operation: np.ufunc, values: Array) -> Array:
         """Like `sum`, for minima, maxima and bit masks."""
         if operation is np.add:
             return self.sum(values)
-        if self._local is not None:
-            values = values.take(np.argsort(self._local, kind="stable"), axis=-1)
-        return operation.reduceat(values, np.cumsum(self.counts) - self.counts, axis=-1)
+        ordered = values if self._order is None else values.take(self._order, axis=-1)
+        return operation.reduceat(ordered, self._starts, axis=-1)
 
     def spread(self, per_group: Array) -> Array:
         """Each group's value on each of its rows."""

@@ -33,4 +33,4 @@ def stacked(roots: Sequence[Array]) -> Array:
     short = tall.shape[-1] - tall.shape[-2]
     if short > 0:
         tall = np.concatenate([tall, np.zeros((*tall.shape[:-2], short, tall.shape[-1]))], axis=-2)
-    return np.linalg.qr(tall, mode="r") if tall.shape[-1] else tall[..., :0, :]
+    return np.asarray(np.linalg.qr(tall, mode="r")) if tall.shape[-1] else tall[..., :0, :]

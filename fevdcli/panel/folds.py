@@ -1,12 +1,13 @@
 """A pass over the rows is a fold: reduce each piece anywhere, then merge the parts in order."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Array
+from ..parallel import ordered_map
 from .blocks import Block, Groups
 
 
@@ -26,11 +27,11 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class HeldRows:
-    blocks: Sequence[Block]
+    pieces: list[Any]
 
     def scan(self, fold: Fold, label: str) -> None:
-        for block in self.blocks:
-            fold.add(fold.reduce(block))
+        for part in ordered_map(fold.reduce, self.pieces):
+            fold.add(part)
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Total:
     operation: np.ufunc = np.add
 
 
-Task = Callable[[Block], Iterable[Total]]
+Task = Callable[[Any], Iterable[Total]]
 _Part = tuple[Array, Array, int, np.ufunc]
 _STARTS: dict[np.ufunc, float] = {np.fmin: np.inf, np.fmax: -np.inf}
 
@@ -80,6 +81,14 @@ def as_run(codes: Array) -> Array | slice:
 
 def rows_at(store: Array, codes: Array | slice) -> Array:
     return store[codes] if isinstance(codes, slice) else store.take(codes, axis=0)
+
+
+def put_back(store: Array, codes: Array | slice, rows: Array) -> None:
+    """Store what `rows_at` gave after it was changed in place. A slice was a view already."""
+    if not isinstance(codes, slice) and rows.size:
+        # Taken as single items, rows are copied whole rather than a number at a time.
+        item = np.dtype((np.void, rows[0].nbytes))
+        store.reshape(-1).view(item).put(codes, rows.reshape(-1).view(item))
 
 
 class _Summing:
@@ -108,7 +117,8 @@ class _Summing:
                 self._operations.append(operation)
                 self._touched.append(np.zeros(size, bool))
             where = as_run(codes)
-            self.totals[place][where] = operation(rows_at(self.totals[place], where), values)
+            current = rows_at(self.totals[place], where)
+            put_back(self.totals[place], where, operation(current, values, out=current))
             self._touched[place][where] = True
 
     def export(self) -> list[_Part]:

@@ -187,7 +187,7 @@ class Encoder:
 
     def ranks(self) -> Array:
         """Each code's place in an order that depends on neither row order nor file format."""
-        criteria = {}
+        criteria: dict[str, pa.Array] = {}
         for place, array in enumerate(self.values()):
             if pa.types.is_floating(array.type) and not (to_numpy(array) % 1).any():
                 array = array.cast(pa.int64(), safe=False)

@@ -1,7 +1,7 @@
 """A panel: its moments, its shape, and the means to pass over its rows again."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,11 +26,12 @@ class Clustering:
 class Panel:
     rows: Rows
     moments: Moments
+    split_units: Array  # True for those with rows in several blocks
+    single: Array  # True for the columns that were stored as float32
     clusterings: tuple[Clustering, ...] = ()  # none when the clusters are the units
     periods: Periods | None = None
     visits: tuple[Array, Array, Array] | None = None
     weights_vary: bool = False
-    single: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     def sums(self, task: Task, label: str) -> list[Array]:
         return sum_over(self.rows, task, label)
@@ -93,8 +94,6 @@ class Panel:
 
     def transformed(self, transform: Callable[[Block], Block], *, keeps_origin: bool) -> "Panel":
         moments, rows = self.moments, TransformedRows(self.rows, transform)
-        if moments.means.ndim > 2:
-            raise ValueError("a batch of draws cannot be transformed")
         reducer = Reducer(moments.width - 1)
         rows.scan(reducer, "Transforming")
         if not reducer.n_units:
@@ -127,7 +126,8 @@ def reduced_panel(
         for place, counts in enumerate(reducer.cluster_rows)
     )
     weights_vary = bool(reducer.mixed[len(clusterings) :].any())
-    return Panel(rows, moments, clusterings, periods, reducer.visits(), weights_vary, single)
+    split = reducer.pieces[:count] > 1
+    return Panel(rows, moments, split, single, clusterings, periods, reducer.visits(), weights_vary)
 
 
 def held_panel(block: Block, periods: Periods | None = None, shift: Array | None = None) -> Panel:
@@ -137,4 +137,4 @@ def held_panel(block: Block, periods: Periods | None = None, shift: Array | None
     means = np.concatenate([means, np.zeros((*means.shape[:-1], 1))], axis=-1)
     shift, single = np.zeros(width) if shift is None else shift, np.zeros(width, bool)
     moments = centred_moments(within, means, size, block.units.counts, shift, single)
-    return Panel(HeldRows([block]), moments, periods=periods, single=single)
+    return Panel(HeldRows([block]), moments, np.zeros(len(size), bool), single, periods=periods)

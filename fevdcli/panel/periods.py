@@ -108,9 +108,9 @@ def _numeric(numbers: Array, stata_format: str | None) -> _Scale:
     labels = [as_text(number) for number in numbers.tolist()]
     # 200112 is followed by 200201, not by a gap of 88.
     for pattern, layout in (("(0[1-9]|1[0-2])", "%Y%m"), ("[01][0-9][0-3][0-9]", "%Y%m%d")):
-        if all(re.fullmatch(f"(19|20)[0-9]{{2}}{pattern}", label) for label in labels):
-            if dates := _parsed(labels, layout):
-                return _dates(dates)
+        shaped = all(re.fullmatch(f"(19|20)[0-9]{{2}}{pattern}", label) for label in labels)
+        if shaped and (dates := _parsed(labels, layout)):
+            return _dates(dates)
     return _Scale(numbers, labels=labels)
 
 

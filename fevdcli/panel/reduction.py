@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from .blocks import Block, Groups, Tally
 from .factor import factor, stacked
-from .folds import as_run, rows_at
+from .folds import as_run, put_back, rows_at
 from .keys import KeyIndex, grown
 
 
@@ -21,6 +21,7 @@ from .keys import KeyIndex, grown
 class Reduction:
     units: Array  # increasing codes
     rows: Array
+    pieces: Array  # the number of blocks that each unit had rows in
     size: Array  # the sum of squares of each unit's column of ones
     means: Array  # (units, columns)
     within: Array  # the square root of the within cross-products
@@ -42,6 +43,7 @@ class Reduction:
             self,
             units=units[order],
             rows=self.rows[order],
+            pieces=self.pieces[order],
             size=self.size[order],
             means=self.means[order],
             traits=traits,
@@ -63,7 +65,7 @@ def unit_moments(block: Block) -> tuple[Array, Array, Array]:
 class Reducer:
     def __init__(self, n_columns: int) -> None:
         self.n_units = 0
-        self.rows, self.size = np.zeros(0, int), np.zeros(0)
+        self.rows, self.pieces, self.size = np.zeros(0, int), np.zeros(0, np.int32), np.zeros(0)
         self.means = np.zeros((0, n_columns + 1))  # with room for the constant
         self.within = np.zeros((n_columns, n_columns))
         self.traits, self.mixed = np.zeros((0, 0)), np.zeros(0, bool)
@@ -85,7 +87,9 @@ class Reducer:
         cluster_rows = [(groups.codes, groups.counts) for groups in map(Groups, block.clusters)]
         means = np.ascontiguousarray(means)
         facts = (traits.T, mixed, block.tally, cluster_rows, _visits(block))
-        return Reduction(units.codes, units.counts, size, means, within, *facts)
+        return Reduction(
+            units.codes, units.counts, np.ones(len(size), np.int32), size, means, within, *facts
+        )
 
     def add(self, part: Reduction | Tally) -> None:
         if not isinstance(part, Reduction):
@@ -104,11 +108,12 @@ class Reducer:
         self.within = stacked([self.within, part.within, factor(split.T)])
         gaps *= share[:, None]
         means[:, :-1] += gaps
-        self.means[where] = means
+        put_back(self.means, where, means)
         if part.mixed.size:
             self.mixed |= part.mixed | (self.traits[part.units[seen]] != part.traits[seen]).any(0)
             self.traits[where] = part.traits
         self.rows[where] += part.rows
+        self.pieces[where] += part.pieces
         self.size[where] += part.size
         for place, (codes, counts) in enumerate(part.cluster_rows):
             self.cluster_rows[place] = grown(self.cluster_rows[place], codes.max() + 1)
@@ -123,8 +128,11 @@ class Reducer:
             self.traits, self.mixed = np.zeros((0, part.mixed.size)), part.mixed.copy()
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
         self.n_units = max(self.n_units, int(part.units[-1]) + 1)
-        for name in ("rows", "size", "means", "traits"):
-            setattr(self, name, grown(getattr(self, name), self.n_units))
+        if self.n_units > len(self.rows):
+            # In place, so that the largest arrays never exist twice. No view of them is alive.
+            room = self.n_units + self.n_units // 8
+            for store in (self.rows, self.pieces, self.size, self.means, self.traits):
+                store.resize((room, *store.shape[1:]), refcheck=False)
 
     def visits(self) -> tuple[Array, Array, Array] | None:
         slots = self._visit_index.keys.astype(np.intp)
@@ -135,9 +143,19 @@ class Reducer:
             return self.tally
         units = np.flatnonzero(self.rows)
         clusters = [(np.flatnonzero(rows), rows[rows > 0]) for rows in self.cluster_rows]
-        moments = (self.rows[units], self.size[units], self.means[units, :-1], self.within)
-        facts = (self.traits[units], self.mixed, self.tally, clusters, self.visits())
-        return Reduction(units, *moments, *facts)
+        return Reduction(
+            units,
+            self.rows[units],
+            self.pieces[units],
+            self.size[units],
+            self.means[units, :-1],
+            self.within,
+            self.traits[units],
+            self.mixed,
+            self.tally,
+            clusters,
+            self.visits(),
+        )
 
 
 def _visits(block: Block) -> tuple[Array, Array, Array] | None:

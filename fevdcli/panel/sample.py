@@ -10,7 +10,7 @@ import pyarrow as pa
 from .. import progress
 from ..arrays import Array
 from ..errors import InputError, counted
-from ..parallel import ordered_map
+from ..parallel import ordered_map, read_ahead
 from ..readers.source import Batch, Source
 from . import ordering
 from .blocks import Block, Tally
@@ -152,13 +152,10 @@ class Sample:
         """A typical value of each column, taken off as it is read so that sums stay accurate."""
         if self.shift is None:
             selections = map(self._select, self._batches(lambda rows: None))
-            first = next((selection for selection in selections if selection.count), None)
-            self.shift = np.zeros(len(self.variables))
-            for column, variable in enumerate(self.variables if first else []):
-                assert first is not None
-                head = first.numbers(variable.node)[:101]
-                head = np.sort(head[~np.isnan(head)])
-                self.shift[column] = head[len(head) // 2] if len(head) else 0
+            first = next((rows for rows in selections if rows.count), None)
+            heads = (first.numbers(v.node)[:101] if first else np.zeros(1) for v in self.variables)
+            known = (np.sort(head[~np.isnan(head)]) for head in heads)
+            self.shift = np.array([head[len(head) // 2] if len(head) else 0.0 for head in known])
         return self.shift
 
     def _numbers(self, batch: Batch) -> tuple[Block, list[list[pa.Array]]]:
@@ -181,7 +178,7 @@ class Sample:
         row_bytes = 8 * (len(self.settle_shift()) + len(self.encoders) + 2)
         room = CACHE_BYTES // row_bytes
         kept: list[Block] | None = [] if (self.source.n_rows or 0) <= room else None
-        for block, keys in ordered_map(self._numbers, self._batches(advance)):
+        for block, keys in ordered_map(self._numbers, read_ahead(self._batches(advance))):
             unit, *clusters = (e.encode(k) for e, k in zip(self.encoders, keys, strict=True))
             block = replace(block, unit=unit, clusters=tuple(clusters))
             room -= len(block)

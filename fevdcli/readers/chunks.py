@@ -52,12 +52,12 @@ def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[byte
     for chunk in chunks:
         chunk, rest = rest + chunk, b""
         # An odd count is either an open cell or an inch mark in a plain one.
-        if b'"' in chunk and chunk.count(b'"') % 2:
-            if any(not match[1] for match in quoted.finditer(chunk)):
-                rest = chunk
-                _check_length(rest, name)
-                continue
-        yield chunk
+        odd = b'"' in chunk and chunk.count(b'"') % 2
+        if odd and any(not match[1] for match in quoted.finditer(chunk)):
+            rest = chunk
+            _check_length(rest, name)
+        else:
+            yield chunk
     if rest:
         raise InputError(
             f"{name} has a quote that is never closed. It may be truncated; if not, close it."

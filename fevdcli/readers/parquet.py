@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from ..arrays import from_texts, take
 from ..errors import InputError
+from ..parallel import core_count
 from . import source
 from .source import Columns, Source, blaming
 
@@ -58,6 +59,7 @@ class ParquetSource(Source):
             for run in filter(None, runs):
                 part = copy.copy(self)
                 part._pieces, part.files = [replace(piece, group_rows=run)], [piece.path]
+                part._first_stamps = []
                 part.n_rows = sum(run.values())
                 after = sum(piece.group_rows[group] for group in range(min(run)))
                 part.name = f"{piece.path}{f' after its row {after:,}' if after else ''}"
@@ -66,8 +68,9 @@ class ParquetSource(Source):
 
     def read(self, columns: Sequence[str], numeric: Collection[str]) -> Iterator[Columns]:
         kinds = {name: self._common_type(name) for name in columns}
+        threaded = core_count() > 2  # two cores are kept busy by the pass itself
         for piece in self._pieces:
-            with pq.ParquetFile(piece.path, buffer_size=1 << 20, pre_buffer=False) as file:
+            with pq.ParquetFile(piece.path, buffer_size=1 << 16, pre_buffer=False) as file:
                 stored = [name for name in columns if name in file.schema_arrow.names]
                 for name in set(columns) - set(stored) - set(piece.folder_values):
                     raise InputError(
@@ -76,7 +79,7 @@ class ParquetSource(Source):
                     )
                 # One group at a time: the reader otherwise keeps what it has read.
                 for group in piece.group_rows:
-                    for batch in file.iter_batches(source.BATCH_ROWS, [group], stored):
+                    for batch in file.iter_batches(source.BATCH_ROWS, [group], stored, threaded):
                         yield {
                             name: _cast(batch.column(name), kinds[name])
                             if name in stored

@@ -14,7 +14,7 @@ from ..arrays import Array, from_numpy, keep_where, to_numpy, whole
 from ..errors import FevdError, InputError, excerpt
 from . import cells
 
-BATCH_ROWS = 1 << 16
+BATCH_ROWS = 1 << 17
 Columns = dict[str, pa.Array]
 
 
@@ -47,6 +47,7 @@ class Source(ABC):
         self.value_labels: dict[str, dict[float, str]] = {}
         self.period_formats: dict[str, str] = {}
         self.notes: list[str] = []
+        self._first_stamps: list[tuple[int, int]] = []
         self._is_text: dict[str, bool] = {}
 
     @abstractmethod
@@ -56,6 +57,7 @@ class Source(ABC):
     def batches(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Iterator["Batch"]:
         start = 0
         with blaming(self.name, self.kind):
+            self._first_stamps = self._first_stamps or self._stamps()
             for arrays in self.read(columns, numeric):
                 length = len(arrays[columns[0]])
                 plain = {name: _plain(array) for name, array in arrays.items()}
@@ -65,6 +67,11 @@ class Source(ABC):
                     yield Batch(self, part, np.arange(start + offset, start + stop))
                 start += length
         self.n_rows = start
+        if self._stamps() != self._first_stamps:
+            raise InputError(f"{self.name} changed while it was being read. Run the command again.")
+
+    def _stamps(self) -> list[tuple[int, int]]:
+        return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, self.files)]
 
     def first_cells(self, column: str) -> pa.Array:
         first = next(self.batches([column]), None)

@@ -31,7 +31,7 @@ class StataSource(StatisticalSource):
         if self._chosen_encoding:  # pandas cannot be told an encoding
             yield from super().read(columns, numeric)
             return
-        rows = min(2 * source.BATCH_ROWS, max(1, _CHUNK_CELLS // len(self.columns)))
+        rows = min(source.BATCH_ROWS, max(1, _CHUNK_CELLS // len(self.columns)))
         done = 0
         with pd.read_stata(
             self._path,

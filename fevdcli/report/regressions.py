@@ -147,14 +147,18 @@ def _method_rows(result: Comparison, terms: Sequence[str], digits: int) -> list[
     for name in dict.fromkeys(map(_test_name, result.tests)):
         found = {test.extra["model"]: test for test in result.tests if _test_name(test) == name}
         tests = [found.get(model.model) for model in models]
-        rows.append([label(name), *(number(test and test.stat, 2) for test in tests)])
+        rows.append([label(name), *(number(test.stat if test else None, 2) for test in tests)])
         if not name.startswith("1st"):
-            rows.append([label("  p"), *(probability(test and test.p, digits) for test in tests)])
+            rows.append(
+                [label("  p"), *(probability(test.p if test else None, digits) for test in tests)]
+            )
     if any("chose_ht" in model.stats for model in models):
-        choices = {None: ABSENT, 1: word("HT"), 0: word("Efficient")}
-        rows.append([label("Pretest chose"), *(choices[m.stats.get("chose_ht")] for m in models)])  # type: ignore[index]
+        choices: dict[float | None, Cell] = {None: ABSENT, 1: word("HT"), 0: word("Efficient")}
+        rows.append([label("Pretest chose"), *(choices[m.stats.get("chose_ht")] for m in models)])
     for name in (term for term in terms if term in result.suspects):
-        weights = [(t := _find(m.terms, name)) and t.extra.get("weight_ht") for m in models]
+        weights = [
+            t.extra.get("weight_ht") if (t := _find(m.terms, name)) else None for m in models
+        ]
         if any(weight is not None for weight in weights):
             rows.append([label(f"HT weight, {name}"), *(number(w, digits) for w in weights)])
     return rows

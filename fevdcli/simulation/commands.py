@@ -44,7 +44,9 @@ def simulate(data: Any, spec: SimulationSpec, display: Display, spread: Spreader
     notes += [
         f"{title_of(m)} failed in some draws: {failed[m]}." for m in failed if m not in absent
     ]
-    content = document("simulate", spec, origin and data_facts(origin), **parts, notes=notes)
+    content = document(
+        "simulate", spec, data_facts(origin) if origin else None, **parts, notes=notes
+    )
     rows = [record for record in records if not display.show or record["term"] in terms]
     draw = partial(draw_curves, records, terms, spec.level)
     return Report(content, plain(rows), tables, notes, draw, failures)
@@ -104,8 +106,8 @@ def _answers(
         if record["term"] in simulation.focus:
             answers.append(
                 f"At endogeneity {grid[0]:g}, FEVD's {simulation.spec.level:g}% intervals for "
-                f"{record['term']} cover {record['coverage']:.1%} of the time under {record['vcov']}, "
-                f"and {record['coverage_stage3']:.1%} with third-stage errors."
+                f"{record['term']} cover {record['coverage']:.1%} of the time under "
+                f"{record['vcov']}, and {record['coverage_stage3']:.1%} with third-stage errors."
             )
     for crossover in crossovers:
         start = crossover["endogeneity"]

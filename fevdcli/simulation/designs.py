@@ -164,7 +164,7 @@ class Pliskin(_Balanced):
 
     @staticmethod
     def wrong_limit(strength: float) -> float:
-        """Where the second-stage-only estimate of x goes: the within over the pooled first stage."""
+        """The limit of the second-stage-only estimate: the within over the pooled first stage."""
         return Pliskin.truth["x"] * strength / ((strength + 1) / 2)
 
 

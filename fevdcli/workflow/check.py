@@ -45,7 +45,7 @@ def read_result(path: Path) -> dict[str, Any]:
     if isinstance(schema, int) and schema > SCHEMA:
         raise InputError(f"{path} has schema {schema}, from a newer fevd. Upgrade fevd.")
     shapes = {"spec": dict, "command": str, "data": dict | None}
-    if schema != SCHEMA or not all(isinstance(saved.get(k), t) for k, t in shapes.items()):  # type: ignore[arg-type]
+    if schema != SCHEMA or not all(isinstance(saved.get(k), t) for k, t in shapes.items()):
         raise InputError(f"{path} is not a result of fevd. Save one with --format json.")
     return dict(saved)
 

@@ -32,7 +32,9 @@ class Request:
     spread: Spreader | None
 
     def simulate(self, design: str, **settings: Any) -> list[Record]:
-        lists = {k: tuple(map(str, v)) if isinstance(v, list) else v for k, v in settings.items()}
+        lists: dict[str, Any] = {
+            k: tuple(map(str, v)) if isinstance(v, list) else v for k, v in settings.items()
+        }
         spec = SimulationSpec(design, reps=self.reps, seed=self.seed, **lists)
         return of_design(spec).run(self.spread)[0]
 

@@ -1,4 +1,4 @@
-"""Table 2 of Greene (2010): the three steps on simulated wages with Cornwell and Rupert's regressors."""
+"""Table 2 of Greene (2010): the three steps on simulated wages and real regressors."""
 
 from dataclasses import replace
 
@@ -104,7 +104,9 @@ def _random_effects(problem: Problem) -> Array:
     variance_e = within.fit.rss / (within.sandwich.df - len(design.z))
     variance_u = pooled.fit.rss / pooled.sandwich.df - variance_e
     space = components(problem.moments, variance_u, variance_e).space
-    return regress(space, space.whole([design.y]), space.whole(pooled.columns)).coef[-len(design.z) :]
+    return regress(space, space.whole([design.y]), space.whole(pooled.columns)).coef[
+        -len(design.z) :
+    ]
 
 
 def _population(fe: Fitted, gamma: Array) -> list[Comparison]:
