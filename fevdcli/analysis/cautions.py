@@ -58,6 +58,7 @@ def model_notes(
     spec, title, notes = study.spec, MODELS[model.model].title, []
     if model.model == "stage2" and model.vcov != spec.vcov:
         asked = f"--cluster {','.join(spec.cluster)}" if spec.cluster else f"--vcov {spec.vcov}"
+        asked += "" if spec.lags is None else f" --lags {spec.lags}"
         notes.append(f"Stage 2 has one row a unit, so it takes White's errors in place of {asked}.")
     if MODELS[model.model].always_bootstrap and spec.vcov not in ("cluster", "bootstrap"):
         notes.append(f"{title} always uses the bootstrap, not --vcov {spec.vcov}.")

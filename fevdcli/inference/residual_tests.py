@@ -1,6 +1,7 @@
 """Tests of the idiosyncratic errors: serial correlation, cross-dependence, unequal variances."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -138,13 +139,15 @@ def heteroskedasticity(evidence: Evidence) -> Statistic:
     value = float(_modified_wald(second, fourth, moments.rows))
     p = np.nan
     if moments.n_rows <= MAX_SIMULATED_ROWS:
-        null = _null_statistics(np.sort(moments.rows))
+        null = _null_statistics(tuple(np.sort(moments.rows).tolist()))
         p = (1 + (null >= value).sum()) / (1 + len(null))
     return Statistic(value, p, "simulated", tested, extra={"p_chi2": chi_squared_p(value, tested)})
 
 
-def _null_statistics(rows: Array) -> Array:
+@lru_cache(maxsize=1)
+def _null_statistics(sizes: tuple[int, ...]) -> Array:
     """The statistic on demeaned normal errors of equal variance, in a panel of this shape."""
+    rows = np.array(sizes)
     random, n_rows = np.random.default_rng(DEFAULT_SEED), int(rows.sum())
     draws = NULL_DRAWS if n_rows <= 50_000 else NULL_DRAWS // 5
     starts, step, found = np.cumsum(rows) - rows, max(1, (1 << 20) // n_rows), []

@@ -10,6 +10,7 @@ from ..readers.source import Source
 from .keys import Encoder
 from .moments import INVARIANT_RATIO
 from .names import Names
+from .syntax import Node
 from .terms import Roles
 
 _ROWS_INSPECTED = 2_000_000
@@ -32,10 +33,12 @@ def free_columns(source: Source, roles: Roles) -> list[str]:
 
 
 def choose_outcome(source: Source, roles: Roles, names: Names) -> str:
-    free = free_columns(source, roles)
-    if "y" in names and names.resolve("y", "--y") in free:
-        return names.resolve("y", "--y")
-    for column in free:
+    if "y" in names:
+        column = names.resolve("y", "--y")
+        regressors = [term.node for term in roles.terms]  # L.y among them is no obstacle
+        if column not in roles.key_columns and Node("column", value=column) not in regressors:
+            return column
+    for column in free_columns(source, roles):
         if not _INDEX_NAMES.fullmatch(column.strip()) and not source.is_text(column):
             units, values = _first_rows(source, roles, column)
             if _varies(units, values) and not _is_index(units, values):

@@ -12,6 +12,7 @@ from .frames import series_array
 from .source import Columns, Source, blaming
 
 _CHUNK_ROWS = 1 << 19
+_XPORT_RECORD = 80  # the format stores no row count, so only its length shows truncation
 _READERS = {
     "spss": ("an SPSS file", "read_sav"),
     "sas": ("a SAS file", "read_sas7bdat"),
@@ -26,6 +27,8 @@ class StatisticalSource(Source):
         self.kind, self._function = _READERS[family]
         self._path, self._encoding = path, encoding
         with blaming(name, self.kind):
+            if family == "xport" and path.stat().st_size % _XPORT_RECORD:
+                raise ValueError("it ends inside a record")
             self._meta = self._metadata()
         self.columns = list(self._meta.column_names)
         self.n_rows = self._declared_rows = self._meta.number_rows

@@ -1,0 +1,80 @@
+"""Simulated panels, and short ways to read results."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import fevdcli
+
+X, Z = ["x1", "x2", "x3"], ["z1", "z2"]
+ROLES = {"y": "y", "id": "id", "x": X, "z": Z}
+FLAGS = "--y y --id id --x x1,x2,x3 --z z1,z2"
+WAGES = "@cornwell_rupert.csv --y lwage --id id --x exp,wks,union --z fem,ed"
+
+
+def panel(seed=0, units=40, periods=7, keep=0.8):
+    """x3 and z2 are tied to the unit effect; q and qz are outside instruments for x1 and z2."""
+    random = np.random.default_rng(seed)
+    unit, t = np.divmod(np.arange(units * periods), periods)
+
+    def by_unit():
+        return random.standard_normal(units)[unit]
+
+    def by_row():
+        return random.standard_normal(len(unit))
+
+    u, a, b, qz, q = by_unit(), by_unit(), by_unit(), by_unit(), by_row()
+    frame = pd.DataFrame({"id": unit + 1, "t": t + 2001, "g": unit // 4, "q": q, "qz": qz})
+    frame["q2"] = by_row()
+    frame["x1"], frame["x2"] = a + q + 0.5 * frame.q2 + by_row() + 3, b + by_row()
+    frame["x3"], frame["z1"] = u + by_row(), by_unit() - 2
+    frame["z2"] = a + b + qz + 0.5 * u + 0.5 * by_unit()
+    frame["rare"] = by_unit() + (t >= random.integers(0, 2 * periods, units)[unit])
+    frame["w"] = random.uniform(0.5, 3, units)[unit]
+    frame["y"] = 1 + frame[[*X, *Z, "rare"]] @ [1, -0.5, 0.8, 2, -1, 0.3] + u + by_row()
+    return frame[(random.uniform(size=len(unit)) < keep) | (t == 0)].reset_index(drop=True)
+
+
+def quietly(function, *arguments, **settings):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return function(*arguments, **settings)
+
+
+def fitted(model, data, **settings):
+    """One model's JSON record, with `ROLES` as the default."""
+    result = quietly(fevdcli.fit, model, data, **ROLES | settings).to_dict()
+    return result["models"][0] | {"tests": result["tests"], "notes": result["notes"]}
+
+
+def compared(data, **settings):
+    result = quietly(fevdcli.compare, data, **ROLES | settings).to_dict()
+    return {model["model"]: model for model in result["models"]}
+
+
+def diagnosed(data, **settings):
+    tests = fevdcli.diagnose(data, **ROLES | settings).to_dict()["tests"]
+    return {test["test"]: test for test in tests}
+
+
+def column(model, field="coef", terms=None):
+    values = {term["term"]: term[field] for term in model["terms"]}
+    return np.array([values[name] for name in terms or values], float)
+
+
+def names(model):
+    return [term["term"] for term in model["terms"]]
+
+
+def close(actual, expected, rtol=1e-8, atol=1e-12):
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol)
+
+
+def same_models(actual, expected, rtol=1e-8):
+    """For two dicts from `compared`, or two JSON documents."""
+    pairs = (side["models"] if "models" in side else list(side.values()) for side in (actual, expected))
+    for one, other in zip(*pairs, strict=True):
+        assert (one["n_obs"], one["n_groups"]) == (other["n_obs"], other["n_groups"])
+        for field in ("coef", "se"):
+            close(column(one, field, names(other)), column(other, field), rtol)
