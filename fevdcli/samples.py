@@ -1,6 +1,7 @@
 """The bundled panels."""
 
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError, suggestion
 
@@ -23,3 +24,13 @@ def sample_path(name: str) -> Path:
             return folder / file
     stems = [Path(file).stem for file in SAMPLES]
     raise InputError(f"There is no sample {name!r}. {suggestion(name, stems)}")
+
+
+def sample_table(path: Path) -> Any:
+    """A sample as an Arrow table, to be written in another format."""
+    import pandas as pd
+    import pyarrow.csv
+
+    if path.suffix == ".csv":
+        return pyarrow.csv.read_csv(path)
+    return pyarrow.Table.from_pandas(pd.read_stata(path), preserve_index=False)

@@ -108,7 +108,9 @@ def fevd_stacked(d, x, z, rare):
     g = two_sls(d.P @ (d.y - X @ b[: len(x)]), d.P @ Z)[0]
     theta = np.concatenate([b, g, two_sls(d.y, third_regressors(b, g))[0]])
     steps = 1e-4 * np.eye(len(theta))
-    jacobian = np.array([(conditions(theta + s) - conditions(theta - s)).sum(0) / 2e-4 for s in steps])
+    jacobian = np.array(
+        [(conditions(theta + s) - conditions(theta - s)).sum(0) / 2e-4 for s in steps]
+    )
     scores = (conditions(theta) @ inv(jacobian))[:, cuts[1] :]
     factor = d.N / (d.N - 1) * (d.n - 1) / (d.n - V.shape[1] - 1)
     return theta[cuts[1] :], factor * meat(scores, d.frame["id"])

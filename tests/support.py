@@ -73,7 +73,9 @@ def close(actual, expected, rtol=1e-8, atol=1e-12):
 
 def same_models(actual, expected, rtol=1e-8):
     """For two dicts from `compared`, or two JSON documents."""
-    pairs = (side["models"] if "models" in side else list(side.values()) for side in (actual, expected))
+    pairs = (
+        side["models"] if "models" in side else list(side.values()) for side in (actual, expected)
+    )
     for one, other in zip(*pairs, strict=True):
         assert (one["n_obs"], one["n_groups"]) == (other["n_obs"], other["n_groups"])
         for field in ("coef", "se"):

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from fevdcli.estimators.hausman_taylor import consistent_fit
 from fevdcli.estimators.problem import Design, Problem
 from fevdcli.inference import residual_tests, specification
 from fevdcli.inference.fitting import Inference, fit_models
 from fevdcli.inference.specification import Evidence
 from fevdcli.inference.statistic import strength
-from fevdcli.estimators.hausman_taylor import consistent_fit
 from fevdcli.panel.blocks import Block
 from fevdcli.panel.panel import held_panel
 from fevdcli.panel.periods import Periods
@@ -46,18 +46,26 @@ def fits(case, kind, count):
     models = ["fevd"] if rare or ar1 else ["fevd", "fef"]
     panels = drawn_panels(count, 60, 40, rare=0.3 * rare, rho=0.5 * ar1, tie=0.5, relevance=0)
     return [
-        list(fit_models(panel, design, models, Inference(kind, ar1, reps=50, seed=seed, details=False)).values())
+        list(
+            fit_models(
+                panel, design, models, Inference(kind, ar1, reps=50, seed=seed, details=False)
+            ).values()
+        )
         for seed, panel in enumerate(panels)
     ]
 
 
 @cache
 def spread(case):
-    return np.std([[fit.estimate.coef[1:5] for fit in both] for both in fits(case, "classical", 1000)], axis=0)
+    return np.std(
+        [[fit.estimate.coef[1:5] for fit in both] for both in fits(case, "classical", 1000)], axis=0
+    )
 
 
 @pytest.mark.parametrize("case", ["invariant", "rarely changing", "ar1"])
-@pytest.mark.parametrize("kind", ["cluster", "classical", "hc1", "dk", "pcse", "jackknife", "bootstrap"])
+@pytest.mark.parametrize(
+    "kind", ["cluster", "classical", "hc1", "dk", "pcse", "jackknife", "bootstrap"]
+)
 def test_mean_standard_error_is_within_ten_percent_of_the_spread(kind, case):
     sample = fits(case, kind, 20 if kind in ("jackknife", "bootstrap") else 40)
     errors = np.mean([[fit.variance.errors[1:5] for fit in both] for both in sample], axis=0)
@@ -87,5 +95,8 @@ def first_stage(evidence):
 )
 def test_a_true_null_is_rejected_about_five_percent_of_the_time(test, null):
     design = Design(NAMES, 0, [1, 2], [3, 4], [4], [3, 4])
-    evidence = (Evidence(p, Problem(p.moments, design), "cluster") for p in drawn_panels(600, 200, 8, **null))
+    evidence = (
+        Evidence(p, Problem(p.moments, design), "cluster")
+        for p in drawn_panels(600, 200, 8, **null)
+    )
     assert 0.025 <= np.mean([test(one).p < 0.05 for one in evidence]) <= 0.08

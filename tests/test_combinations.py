@@ -47,7 +47,11 @@ def test_result_or_refusal_by_name(fevd, model, vcov):
         return
     used = base.json["models"][0]["vcov"]
     asked = "cluster" if vcov == "robust" else vcov
-    assert used == asked or (model, used) in {("pretest", "bootstrap"), ("shrink", "bootstrap")} or f"--vcov {vcov}" in base.err
+    assert (
+        used == asked
+        or (model, used) in {("pretest", "bootstrap"), ("shrink", "bootstrap")}
+        or f"--vcov {vcov}" in base.err
+    )
     for flag, value in FLAGS.items():
         run, name = fevd(f"{line} {flag} {value}"), flag.split()[0]
         if run.code:

@@ -55,7 +55,9 @@ def test_cross_dependence_of_many_units_needs_no_square_matrix():
     """Its 60,000² doubles would take 29 GB. Balanced, the sum over pairs is a square of sums."""
     frame = panel(0, 60_000, 3, 1)
     within = (frame - frame.groupby("id").transform("mean"))[["y", *X]].to_numpy()
-    e = (within[:, 0] - within[:, 1:] @ np.linalg.lstsq(within[:, 1:], within[:, 0])[0]).reshape(-1, 3)
+    e = (within[:, 0] - within[:, 1:] @ np.linalg.lstsq(within[:, 1:], within[:, 0])[0]).reshape(
+        -1, 3
+    )
     total = (e / np.linalg.norm(e, axis=1, keepdims=True)).sum(axis=0)
     expected = np.sqrt(3) * (total @ total - len(e)) / 2 / np.sqrt(len(e) * (len(e) - 1) / 2)
     close(diagnosed(frame, time="t")["cross_dependence"]["stat"], expected, 1e-6)
@@ -66,7 +68,10 @@ def test_modified_wald():
     units = squares.groupby(FRAME.id).agg(["mean", "sem", "size"]).query("size > 2")
     stat = (((units["mean"] - squares.mean()) / units["sem"]) ** 2).sum()
     test = TESTS["heteroskedasticity"]
-    close([test["stat"], test["df"], test["p_chi2"]], [stat, len(units), stats.chi2.sf(stat, len(units))])
+    close(
+        [test["stat"], test["df"], test["p_chi2"]],
+        [stat, len(units), stats.chi2.sf(stat, len(units))],
+    )
 
 
 def test_ht_overid_is_sargans_and_hansens():
@@ -78,7 +83,10 @@ def test_ht_overid_is_sargans_and_hansens():
     efficient = np.linalg.solve(W.T @ H @ weight @ H.T @ W, W.T @ H @ weight @ H.T @ y)
     moments = H.T @ (y - W @ efficient)
     factor = D.N / (D.N - 1) * (D.n - 1) / (D.n - 6)
-    close([TESTS["ht_overid"]["stat"], TESTS["ht_overid"]["df"]], [moments @ weight @ moments / factor, 1])
+    close(
+        [TESTS["ht_overid"]["stat"], TESTS["ht_overid"]["df"]],
+        [moments @ weight @ moments / factor, 1],
+    )
 
 
 def test_z_exogeneity():
@@ -95,7 +103,13 @@ def test_first_stage_of_ht_has_one_row_a_unit():
 
 @pytest.mark.parametrize(
     ("test", "cause"),
-    [("serial", "--time"), ("cross_dependence", "--time"), ("ht_overid", "just identified"), ("z_exogeneity", "--endog"), ("first_stage", "--instrumented")],
+    [
+        ("serial", "--time"),
+        ("cross_dependence", "--time"),
+        ("ht_overid", "just identified"),
+        ("z_exogeneity", "--endog"),
+        ("first_stage", "--instrumented"),
+    ],
 )
 def test_a_test_that_cannot_run_says_why(test, cause):
     found = diagnosed(FRAME)[test]

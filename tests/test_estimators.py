@@ -129,13 +129,20 @@ def test_ar1_pooled():
     rho = np.average(np.clip(crossed[has] / squares[has], -1, 1), weights=pairs[has])
     d = Dense(FRAME, dense.prais_winsten(FRAME, rho))
     coef, e, influence = two_sls(d.y, d.columns(X + ZC))
-    agrees(fitted("pols", FRAME, time="t", ar1=True), coef, covariance(d, "cluster", influence, e, d.n - 6))
+    agrees(
+        fitted("pols", FRAME, time="t", ar1=True),
+        coef,
+        covariance(d, "cluster", influence, e, d.n - 6),
+    )
 
 
 def test_weights_replace_the_column_of_ones():
     d = Dense(FRAME, np.diag(np.sqrt(FRAME.w / FRAME.w.mean())))
     agrees(fitted("fevd", FRAME, weights="w", vcov="classical"), *dense.fevd(d, X, ZC, "classical"))
-    close(column(fitted("ht", FRAME, weights="w", endog=ENDOG)), dense.hausman_taylor(d, X, ZC, ENDOG)["coef"])
+    close(
+        column(fitted("ht", FRAME, weights="w", endog=ENDOG)),
+        dense.hausman_taylor(d, X, ZC, ENDOG)["coef"],
+    )
     G = dense.random_effects(d, X, ZC)
     close(column(fitted("re", FRAME, weights="w")), two_sls(G @ d.y, G @ d.columns(X + ZC))[0])
 
@@ -157,7 +164,12 @@ def test_fevd_with_instruments(instrumented, instruments, first, second):
 
 def test_instruments_are_transformed_like_the_model():
     L = dense.lag_matrix(FRAME)
-    transforms = {"pols": np.eye(D.n), "be": D.mean, "fe": D.Q, "fd": (np.eye(D.n) - L)[L.any(axis=1)]}
+    transforms = {
+        "pols": np.eye(D.n),
+        "be": D.mean,
+        "fe": D.Q,
+        "fd": (np.eye(D.n) - L)[L.any(axis=1)],
+    }
     for name, A in transforms.items():
         rest = ["x2", "x3"] + ZC * (name in ("pols", "be"))
         H = A @ D.columns(["q", "q2", *rest])
@@ -174,13 +186,18 @@ def test_instruments_are_transformed_like_the_model():
 def test_weak_instruments_are_warned_of():
     noise = FRAME.assign(noise=np.random.default_rng(0).standard_normal(len(FRAME)))
     model = fitted("fe", noise, instrumented="x1", instruments="noise")
-    assert any(note.startswith("Warning: FE has weak instruments for x1") for note in model["notes"])
+    assert any(
+        note.startswith("Warning: FE has weak instruments for x1") for note in model["notes"]
+    )
 
 
 def test_fef():
     b, e, influence = dense.within(D, X)
     Vb = dense.meat(influence * e[:, None], FRAME.id)
-    a, z, x = (v - v.mean(axis=0) for v in (D.mean @ (D.y - D.columns(X) @ b), D.mean @ D.columns(Z), D.mean @ D.columns(X)))
+    a, z, x = (
+        v - v.mean(axis=0)
+        for v in (D.mean @ (D.y - D.columns(X) @ b), D.mean @ D.columns(Z), D.mean @ D.columns(X))
+    )
     g, h, _ = two_sls(a, z)
     outer = np.linalg.inv(z.T @ z)
     V = outer @ (z.T @ np.diag(h**2) @ z + z.T @ x @ Vb @ x.T @ z) @ outer
@@ -195,11 +212,18 @@ def test_stage2_is_weighted_by_unit_size(cluster):
     coef, h, influence = two_sls(root * effects, root[:, None] * (D.mean @ D.columns(ZC)))
     groups = FRAME.groupby("id")[cluster].first()
     factor = groups.nunique() / (groups.nunique() - 1) * (D.N - 1) / (D.N - 3)
-    agrees(fitted("stage2", FRAME, cluster=cluster), coef, factor * dense.meat(influence * h[:, None], groups))
+    agrees(
+        fitted("stage2", FRAME, cluster=cluster),
+        coef,
+        factor * dense.meat(influence * h[:, None], groups),
+    )
 
 
 def test_mundlak():
-    G, regressors = dense.random_effects(D, X, ZC), [D.columns(X + Z), D.P @ D.columns([*X, "_cons"])]
+    G, regressors = (
+        dense.random_effects(D, X, ZC),
+        [D.columns(X + Z), D.P @ D.columns([*X, "_cons"])],
+    )
     coef, e, influence = two_sls(G @ D.y, G @ np.hstack(regressors))
     model = fitted("mundlak", FRAME)
     agrees(model, coef, covariance(D, "cluster", influence, e, D.n - 9))
@@ -227,7 +251,9 @@ def test_efficient_pretest_and_shrink():
         ht, efficient, stat, weights = dense.contrast(Dense(frame), X, ZC, ENDOG)
         rejects = stats.chi2.sf(stat, 1) < 0.05
         choices.add(rejects)
-        pretest, shrink = (fitted(name, frame, endog=ENDOG, reps=5) for name in ("pretest", "shrink"))
+        pretest, shrink = (
+            fitted(name, frame, endog=ENDOG, reps=5) for name in ("pretest", "shrink")
+        )
         close(column(fitted("efficient", frame, endog=ENDOG)), efficient)
         close(column(pretest), ht if rejects else efficient)
         close(pretest["tests"][-1]["stat"], stat)
@@ -238,11 +264,16 @@ def test_efficient_pretest_and_shrink():
 
 def test_wald_and_lincom_use_the_models_covariance():
     coef, V = dense.fevd(D, X, ZC)
-    model = fitted("fevd", FRAME, wald=["x1 = x2", "x3 = 1, z1 = -z2 = 2"], lincom="x1 + 2*z2 - 1/2")
+    model = fitted(
+        "fevd", FRAME, wald=["x1 = x2", "x3 = 1, z1 = -z2 = 2"], lincom="x1 + 2*z2 - 1/2"
+    )
     R = np.array([[0, 0, 1, 0, 0, 0], [0, 0, 0, 1, 1, 0], [0, 0, 0, 0, -1, 0]])
     joint = dense.wald(R @ coef - [1, 0, 2], R @ V @ R.T) / 3
     single = (coef[0] - coef[1]) ** 2 / (V[0, 0] + V[1, 1] - 2 * V[0, 1])
     close([test["stat"] for test in model["tests"]], [single, joint])
     close(model["tests"][1]["p"], stats.f.sf(joint, 3, D.N - 1), 1e-6, 0)
     weights = np.array([1, 0, 0, 0, 2, 0])
-    close([model["lincom"][0][f] for f in ("coef", "se")], [weights @ coef - 0.5, np.sqrt(weights @ V @ weights)])
+    close(
+        [model["lincom"][0][f] for f in ("coef", "se")],
+        [weights @ coef - 0.5, np.sqrt(weights @ V @ weights)],
+    )

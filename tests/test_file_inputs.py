@@ -42,7 +42,9 @@ def written(**options):
 
 def grouped(thousands, decimal, sep):
     marks = str.maketrans({",": thousands, ".": decimal})
-    return FRAME.assign(x1=[f"{v:,.2f}".translate(marks) for v in FRAME.x1]).to_csv(index=False, sep=sep, decimal=decimal)
+    return FRAME.assign(x1=[f"{v:,.2f}".translate(marks) for v in FRAME.x1]).to_csv(
+        index=False, sep=sep, decimal=decimal
+    )
 
 
 def zipped(content):
@@ -88,7 +90,9 @@ SAME = {
     "R row names": written(index=True, quoting=2),
     "R row names without a header cell": written(index=True, index_label=False),
     "trailing separators": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1),
-    "line breaks and inch marks in cells": CLEAN.replace("Côte d'Ivoire", '5" disk', 1).replace("Côte d'Ivoire", '"two\nlines, ""x"""'),
+    "line breaks and inch marks in cells": CLEAN.replace("Côte d'Ivoire", '5" disk', 1).replace(
+        "Côte d'Ivoire", '"two\nlines, ""x"""'
+    ),
     "unicode minus": CLEAN.replace("-", "−"),
     "an unused repeated name": CLEAN.replace("name", "t", 1),
 }
@@ -101,7 +105,9 @@ def test_same_result_as_the_clean_file(read, form):
     assert result["data"]["rows_read"] == len(FRAME)
 
 
-@pytest.mark.parametrize("form", ["crlf", "utf-16", "titles", "line breaks and inch marks in cells"])
+@pytest.mark.parametrize(
+    "form", ["crlf", "utf-16", "titles", "line breaks and inch marks in cells"]
+)
 def test_chunk_boundaries_cut_nothing(read, small_batches, form):
     small_batches()
     same_models(read(SAME[form]).json, EXPECTED, 1e-10)
@@ -113,16 +119,28 @@ def test_random_dialects_are_sniffed(read, seed):
     sep, decimal = random.choice(list(",;\t|")), random.choice(list(".,"))
     words = ["a,b", "c;d", "e|f", 'say "g"', "h\ti", "plain", "1,5", "x y"]
     frame = FRAME.assign(name=random.choice(words, len(FRAME)))[random.permutation(FRAME.columns)]
-    text = frame.to_csv(sep=sep, decimal=decimal, index=bool(random.integers(2)), quoting=int(random.integers(2)), lineterminator="\n")
+    text = frame.to_csv(
+        sep=sep,
+        decimal=decimal,
+        index=bool(random.integers(2)),
+        quoting=int(random.integers(2)),
+        lineterminator="\n",
+    )
     title = random.choice(["", "A title\n", "Table 1; wages, by year\n\n", "# made by a script\n"])
     text = (title + text).replace("\n", random.choice(["\n", "\r\n", "\r"]))
-    same_models(read(text.encode(random.choice(["utf-8", "utf-8-sig", "utf-16"]))).json, EXPECTED, 1e-10)
+    same_models(
+        read(text.encode(random.choice(["utf-8", "utf-8-sig", "utf-16"]))).json, EXPECTED, 1e-10
+    )
 
 
 @pytest.mark.parametrize(("mark", "decimal"), [(",", ","), (",", "."), (".", "."), (".", ",")])
 def test_an_ambiguous_mark_asks_for_decimal(read, mark, decimal):
-    whole = (FRAME.drop(columns="name") * 100).round().astype(int).assign(x1=1001 + FRAME.index * 37)
-    text = whole.assign(x1=[f"{v:,}".replace(",", mark) for v in whole.x1]).to_csv(sep=";", index=False)
+    whole = (
+        (FRAME.drop(columns="name") * 100).round().astype(int).assign(x1=1001 + FRAME.index * 37)
+    )
+    text = whole.assign(x1=[f"{v:,}".replace(",", mark) for v in whole.x1]).to_csv(
+        sep=";", index=False
+    )
     assert read(text).refused("--decimal", f"1{mark}001")
     meant = whole.assign(x1=whole.x1 / (1000 if mark == decimal else 1))
     same_models(read(text, f"--decimal {decimal}").json, compared(meant))
@@ -133,7 +151,9 @@ def test_flags_settle_what_cannot_be_detected(read, fevd):
     decoy = ",".join("abcdefghi") + "\n"
     assert read(decoy + CLEAN).refused("no column")
     same_models(read(None, "--skip-rows 1").json, EXPECTED)
-    Path("p.csv").write_bytes(written(columns=["id", "y", "x1"]).replace("x1", "доход").encode("cp1251"))
+    Path("p.csv").write_bytes(
+        written(columns=["id", "y", "x1"]).replace("x1", "доход").encode("cp1251")
+    )
     assert "доход" in fevd("fe p.csv --id id --x доход --encoding cp1251").out
     assert read(CLEAN, "--sheet 1").refused("--sheet")
     assert read(CLEAN, "--encoding rot13").refused("--encoding")
@@ -151,8 +171,22 @@ def test_na_is_namibia_among_text_codes(read):
     same_models(read(FRAME.assign(id=codes).to_csv(index=False)).json, EXPECTED)
 
 
+@pytest.mark.parametrize(
+    "spelling", ["Zoë\u00a01", "Zoe\u0308 1", " Zoë 1 ", "Zoë 1".encode("cp1252")]
+)
+def test_ids_that_look_alike_are_one_unit(read, spelling):
+    content = FRAME.assign(id="Zoë " + FRAME.id.astype(str)).to_csv(index=False).encode()
+    spelling = spelling if isinstance(spelling, bytes) else spelling.encode()
+    same_models(read(content.replace("Zoë 1".encode(), spelling, 1)).json, EXPECTED)
+
+
 def test_a_late_decimal_is_read_in_full(read):
-    frame = panel(0, 30_000, 5, 1)[["id", "y", "x1", "x2", "x3", "z1", "z2"]].round().astype(int).astype(object)
+    frame = (
+        panel(0, 30_000, 5, 1)[["id", "y", "x1", "x2", "x3", "z1", "z2"]]
+        .round()
+        .astype(int)
+        .astype(object)
+    )
     frame.loc[len(frame) - 1, "x1"] = 2000.5
     same_models(read(frame.to_csv(index=False)).json, compared(frame.astype(float)))
 
@@ -221,10 +255,22 @@ def test_stata_releases_with_labels_and_extended_missings(fevd, read, release):
     frame = FRAME.assign(race=(FRAME.id % 3 + 1).astype("int32"), name="x").astype({"x2": object})
     frame.loc[5, "x2"] = "a"
     labels = {"race": {1: "white", 2: "other", 3: "other"}}
-    pyreadstat.write_dta(frame, "p.dta", version=release, variable_value_labels=labels, column_labels={"race": "Race"}, missing_user_values={"x2": ["a"]})
+    pyreadstat.write_dta(
+        frame,
+        "p.dta",
+        version=release,
+        variable_value_labels=labels,
+        column_labels={"race": "Race"},
+        missing_user_values={"x2": ["a"]},
+    )
     same_models(read(None, name="p.dta").json, compared(FRAME.drop(5)))
     assert fevd("pols p.dta --id id --x i.race --labels").out.count("Race: other") == 2
-    assert fevd("pols p.dta --id id --x x1 --where race==\"white\" --format json").json["models"][0]["n_groups"] == 10
+    assert (
+        fevd('pols p.dta --id id --x x1 --where race=="white" --format json').json["models"][0][
+            "n_groups"
+        ]
+        == 10
+    )
 
 
 def test_stata_strl_and_latin_1(fevd, read):
@@ -241,7 +287,9 @@ def test_stata_ids_keep_their_type_when_only_some_chunks_have_gaps(read, small_b
 
 
 def test_parquet_types(read):
-    frame = FRAME.assign(z1=FRAME.z1 > -2, x3=(FRAME.x3 * 10).round().astype("Int16").mask(FRAME.index == 2))
+    frame = FRAME.assign(
+        z1=FRAME.z1 > -2, x3=(FRAME.x3 * 10).round().astype("Int16").mask(FRAME.index == 2)
+    )
     stored = frame.assign(
         id=("u" + FRAME.id.astype(str)).astype("category"),
         t=pd.to_datetime(FRAME.t.astype(str), format="%Y").dt.date,
@@ -277,7 +325,10 @@ def test_excel_sheets_and_titles(read):
         pd.DataFrame({"Notes": ["simulated"]}).to_excel(book, sheet_name="About")
         FRAME.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
         book.sheets["Data"]["A1"] = "A title"
-    assert read(None, name="p.xlsx").refused("About, Data", "--sheet")
+    assert "Read the sheet Data" in read(None, name="p.xlsx").err
+    with pd.ExcelWriter("p.xlsx", mode="a") as book:
+        FRAME[:50].to_excel(book, sheet_name="Old")
+    assert read(None, name="p.xlsx").refused("About, Data, Old", "--sheet")
     assert read(None, "--sheet Dat", "p.xlsx").refused("Did you mean Data")
     for sheet in ("data", "2"):
         same_models(read(None, f"--sheet {sheet}", "p.xlsx").json, EXPECTED)

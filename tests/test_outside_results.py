@@ -53,9 +53,6 @@ def test_longley_to_ten_digits(units):
     close(column(model, "se"), [se for _, se in certified.values()], 1e-10, 0)
 
 
-
-
-
 @pytest.mark.parametrize(
     ("model", "term", "coef", "se"),
     [

@@ -83,8 +83,12 @@ def test_the_later_collinear_term_is_omitted_only_where_it_must_be(on):
 
 
 def test_a_float32_sum_is_collinear_and_a_constant_too():
-    frame = FRAME.assign(s=FRAME.x1 + FRAME.x2, k=0.1).astype(dict.fromkeys(["x1", "x2", "s"], "float32"))
-    for model in compared(frame, x=["x1", "x2", "s"], z=["k", "z1"], models="pols,fevd,ht,re").values():
+    frame = FRAME.assign(s=FRAME.x1 + FRAME.x2, k=0.1).astype(
+        dict.fromkeys(["x1", "x2", "s"], "float32")
+    )
+    for model in compared(
+        frame, x=["x1", "x2", "s"], z=["k", "z1"], models="pols,fevd,ht,re"
+    ).values():
         assert [entry["term"] for entry in model["omitted"]] == ["s", "k"]
 
 
@@ -106,7 +110,9 @@ SPELLINGS = {
     "quarters": lambda k: f"{2001 + (k + 2) // 4}Q{(k + 2) % 4 + 1}",
     "months": lambda k: f"{2001 + (k + 8) // 12}m{(k + 8) % 12 + 1}",
     "yyyymm": lambda k: (2001 + (k + 8) // 12) * 100 + (k + 8) % 12 + 1,
-    "month ends": lambda k: pd.Timestamp("2003-11-30") + pd.offsets.MonthEnd(k) if k else pd.Timestamp("2003-11-30"),
+    "month ends": lambda k: (
+        pd.Timestamp("2003-11-30") + pd.offsets.MonthEnd(k) if k else pd.Timestamp("2003-11-30")
+    ),
     "weeks": lambda k: (pd.Timestamp("2003-12-15") + pd.Timedelta(weeks=k)).date(),
     "day first": lambda k: f"31/12/{2000 + k}",
     "school years": lambda k: f"{2001 + k}-{2 + k:02d}",
@@ -116,14 +122,18 @@ SPELLINGS = {
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_lags_go_by_value_and_a_gap_gives_a_missing_value(on, spelling):
     expected = column(fitted("fe", with_lag(FRAME), x=["lag"], z=[]))
-    frame = FRAME.assign(t=[SPELLINGS[spelling](t - 2001) for t in FRAME.t]).sample(frac=1, random_state=0)
+    frame = FRAME.assign(t=[SPELLINGS[spelling](t - 2001) for t in FRAME.t]).sample(
+        frac=1, random_state=0
+    )
     run = on(frame, "fe p.csv --id id --time t --x L.x1 --format json")
     close(column(run.json["models"][0]), expected)
     close(column(fitted("fe", frame, time="t", x=["L.x1"], z=[])), expected)
     assert "held in memory" in run.err
 
 
-@pytest.mark.parametrize(("unit", "frequency"), [("tq", "QS"), ("tm", "MS"), ("td", "YS"), ("tc", "MS")])
+@pytest.mark.parametrize(
+    ("unit", "frequency"), [("tq", "QS"), ("tm", "MS"), ("td", "YS"), ("tc", "MS")]
+)
 def test_stata_date_formats(tmp_path, unit, frequency):
     dates = pd.date_range("2001-01-01", periods=7, freq=frequency)
     FRAME.assign(t=dates[FRAME.t - 2001]).to_stata(tmp_path / "p.dta", convert_dates={"t": unit})
@@ -216,7 +226,11 @@ def test_column_names_are_suggested_and_forgiven(on):
 def test_text_as_a_regressor(on):
     frame = FRAME.assign(region=np.array(["north", "south", "east"])[FRAME.id % 3])
     assert on(frame, "pols p.csv --id id --x region").refused("i.region")
-    assert names(fitted("pols", frame, x=["i.region"], z=[])) == ["north.region", "south.region", "_cons"]
+    assert names(fitted("pols", frame, x=["i.region"], z=[])) == [
+        "north.region",
+        "south.region",
+        "_cons",
+    ]
     assert on(changed("x2", 40, "12o.5")).refused("x2", "'12o.5'", "row 41")
 
 
@@ -228,7 +242,9 @@ def test_weights_that_cannot_be_used(on):
 
 def test_the_default_outcome_skips_counters_periods_text_and_invariants(on):
     frame = FRAME.rename(columns={"y": "wage", "t": "per"})
-    frame = frame.assign(n=np.arange(len(frame)) + 1, name="a")[["n", "name", "id", "per", "z1", "x1", "wage", "x2"]]
+    frame = frame.assign(n=np.arange(len(frame)) + 1, name="a")[
+        ["n", "name", "id", "per", "z1", "x1", "wage", "x2"]
+    ]
     run = on(frame, "compare p.csv --id id --x x1")
     assert run.out.startswith("Dependent variable: wage")
     assert "wage was chosen" in run.err

@@ -54,7 +54,13 @@ def test_refitted_bootstrap_takes_a_unit_drawn_twice_as_two():
     units = [rows for _, rows in frame.groupby("id")]
     settings = {"time": "t", "ar1": True}
     draws = [
-        column(fitted("fe", pd.concat([units[p].assign(id=new) for new, p in enumerate(picks)]), **settings))
+        column(
+            fitted(
+                "fe",
+                pd.concat([units[p].assign(id=new) for new, p in enumerate(picks)]),
+                **settings,
+            )
+        )
         for picks in np.random.default_rng(1).integers(0, 12, (8, 12))
     ]
     model = fitted("fe", frame, vcov="bootstrap", reps=8, seed=1, **settings)
@@ -80,4 +86,7 @@ def test_draws_that_lose_a_term_are_counted(lone):
     assert (jackknife["stats"]["draws"], jackknife["stats"]["draws_failed"]) == (39, 1)
     assert any("1 of 40 jackknife draws" in note for note in jackknife["notes"])
     without_first = (np.random.default_rng(3).integers(0, 40, (200, 40)) != 0).all(axis=1).sum()
-    assert fitted("fevd", frame, vcov="bootstrap", reps=200, seed=3)["stats"]["draws_failed"] == without_first
+    assert (
+        fitted("fevd", frame, vcov="bootstrap", reps=200, seed=3)["stats"]["draws_failed"]
+        == without_first
+    )

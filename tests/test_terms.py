@@ -11,7 +11,9 @@ from support import close, column, fitted, names, panel
 import fevdcli
 from fevdcli.panel.keys import Encoder
 
-FRAME = panel(9, keep=1).assign(c=lambda f: np.array(["DE", "FR", "NA"])[f.id % 3], k=lambda f: f.id % 3 + 1)
+FRAME = panel(9, keep=1).assign(
+    c=lambda f: np.array(["DE", "FR", "NA"])[f.id % 3], k=lambda f: f.id % 3 + 1
+)
 
 
 def pols(frame=FRAME, **settings):
@@ -60,7 +62,10 @@ def random_filter(random, depth):
         }
         return list(forms.items())[random.integers(len(forms))]
     (a, first), (b, second), (c, third) = (random_filter(random, depth - 1) for _ in range(3))
-    forms = [(f"({a}) | ({b}) & ({c})", first | second & third), (f"!({a}) | ({b})", ~first | second)]
+    forms = [
+        (f"({a}) | ({b}) & ({c})", first | second & third),
+        (f"!({a}) | ({b})", ~first | second),
+    ]
     return forms[random.integers(2)]
 
 
@@ -81,7 +86,33 @@ def test_a_missing_value_never_passes_a_filter():
 @pytest.mark.parametrize("option", ["x", "where", "wald", "lincom"])
 def test_random_text_is_parsed_or_refused(option):
     random, outcomes = np.random.default_rng(0), set()
-    pieces = ["x1", "k", "c", "L.", "i.", "D2.", "2.", "#", "##", "^", "(", ")", "log(", "1", "0", "-", "*", "/", ",", "==", "=", "&", '"DE"', "`", " "]
+    pieces = [
+        "x1",
+        "k",
+        "c",
+        "L.",
+        "i.",
+        "D2.",
+        "2.",
+        "#",
+        "##",
+        "^",
+        "(",
+        ")",
+        "log(",
+        "1",
+        "0",
+        "-",
+        "*",
+        "/",
+        ",",
+        "==",
+        "=",
+        "&",
+        '"DE"',
+        "`",
+        " ",
+    ]
     for _ in range(300):
         text = "".join(random.choice(pieces, random.integers(1, 6)))
         try:
@@ -91,7 +122,9 @@ def test_random_text_is_parsed_or_refused(option):
     assert {dict, fevdcli.InputError} <= outcomes
 
 
-@pytest.mark.parametrize("text", ["__import__('os').getcwd()", "x1.real", "x1+x2", "(" * 5000 + "x1", "-" * 5000 + "x1"])
+@pytest.mark.parametrize(
+    "text", ["__import__('os').getcwd()", "x1.real", "x1+x2", "(" * 5000 + "x1", "-" * 5000 + "x1"]
+)
 def test_nothing_outside_the_grammar_is_read(text):
     with pytest.raises(fevdcli.InputError, match="--x"):
         pols(x=[text])
@@ -123,7 +156,9 @@ def test_factor_terms(terms, expected):
     by_hand = {}
     for name in expected:
         level = FRAME.k == int(name[0]) if name[0].isdigit() else 1
-        by_hand[f"v{name}"] = (level * FRAME.x1 ** name.endswith("x1")).where((FRAME.t > 2001) | ("L." not in name))
+        by_hand[f"v{name}"] = (level * FRAME.x1 ** name.endswith("x1")).where(
+            (FRAME.t > 2001) | ("L." not in name)
+        )
     close(column(model), column(pols(FRAME.assign(**by_hand), x=list(by_hand))))
 
 
@@ -138,7 +173,11 @@ def test_keys_are_numbered_as_pandas_numbers_them(seed):
     texts = [f"é{n % 97}" * (1 + place // 4000) for place, n in enumerate(numbers.tolist())]
     encoder = Encoder(["a", "b"])
     cuts = [0, *sorted(random.integers(0, 20_000, 9)), 20_000]
-    codes = [encoder.encode([pa.array(numbers)[a:b], pa.array(texts)[a:b]]) for a, b in pairwise(cuts)]
+    codes = [
+        encoder.encode([pa.array(numbers)[a:b], pa.array(texts)[a:b]]) for a, b in pairwise(cuts)
+    ]
     expected, distinct = pd.factorize(pd.Series(list(zip(numbers.tolist(), texts, strict=True))))
     assert (np.concatenate(codes) == expected).all()
-    assert list(zip(*(keys.to_pylist() for keys in encoder.values()), strict=True)) == list(distinct)
+    assert list(zip(*(keys.to_pylist() for keys in encoder.values()), strict=True)) == list(
+        distinct
+    )

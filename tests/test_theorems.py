@@ -81,7 +81,10 @@ def test_batch_size_does_not_matter(small_batches, settings, shuffled):
 @pytest.mark.parametrize("name", X + Z)
 def test_origin_moves_no_slope(name, offset, tolerance):
     frame = random_panel(1)
-    before, after = compared(frame, **WIDE), compared(frame.assign(**{name: frame[name] + offset}), **WIDE)
+    before, after = (
+        compared(frame, **WIDE),
+        compared(frame.assign(**{name: frame[name] + offset}), **WIDE),
+    )
     for key, model in before.items():
         slopes = [term for term in names(model) if term != "_cons"]
         for field in ("coef", "se"):
@@ -90,9 +93,14 @@ def test_origin_moves_no_slope(name, offset, tolerance):
 
 def test_huge_beside_tiny_values():
     frame = panel(2)
-    scaled = compared(frame.assign(x1=frame.x1 * 1e12, x2=frame.x2 * 1e-6, z1=frame.z1 * 1e-6), **WIDE)
+    scaled = compared(
+        frame.assign(x1=frame.x1 * 1e12, x2=frame.x2 * 1e-6, z1=frame.z1 * 1e-6), **WIDE
+    )
     for key, model in compared(frame, **WIDE).items():
-        units = [{"x1": 1e12, "x2": 1e-6, "z1": 1e-6}.get(n.removeprefix("mean(").rstrip(")"), 1) for n in names(model)]
+        units = [
+            {"x1": 1e12, "x2": 1e-6, "z1": 1e-6}.get(n.removeprefix("mean(").rstrip(")"), 1)
+            for n in names(model)
+        ]
         close(column(scaled[key]) * units, column(model))
         close(column(scaled[key], "se") * units, column(model, "se"))
 
@@ -111,7 +119,10 @@ def exact_least_squares(rows, outcome):
 def test_cubic_in_year_loses_nothing():
     frame = panel(4)
     raw = compared(frame, x=["x1", "t", "t^2", "t^3"], z=["z1"])
-    rows = [(x, t, t**2, t**3, z, 1) for x, t, z in zip(frame.x1, frame.t.tolist(), frame.z1, strict=True)]
+    rows = [
+        (x, t, t**2, t**3, z, 1)
+        for x, t, z in zip(frame.x1, frame.t.tolist(), frame.z1, strict=True)
+    ]
     close(column(raw["pols"]), exact_least_squares(rows, frame.y), 1e-7)
     centred = compared(frame.assign(t=frame.t - 2004), x=["x1", "t", "t^2", "t^3"], z=["z1"])
     for name in ("pols", "fe", "fevd", "ht"):

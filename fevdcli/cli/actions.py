@@ -85,7 +85,7 @@ def check_result(result: str, data: str | None, rtol: float, values: dict[str, A
         raise InputError(f"--rtol takes a number from 0 to below 1, not {rtol}.")
     path, display = Path(result), build(Display, values)
     saved = check.read_result(path)
-    if saved["data"] and not data:
+    if saved.get("data") and not data:
         data = check.find_data(saved["data"].get("path"), path)
     _check_streams(display)
     check_destinations(display.files(), [path, *(input_files(data) if data else [])])
@@ -117,14 +117,10 @@ def sample(name: str | None, output: str | None) -> int:
     if target.suffix.lower() == source.suffix:
         write_file(target, source.read_bytes())
     elif target.suffix.lower() in DATA_SUFFIXES:
-        import pandas as pd
-        import pyarrow as pa
-
         from ..report.datasets import write_dataset
+        from ..samples import sample_table
 
-        exact = {"float_precision": "round_trip"}
-        frame = pd.read_stata(source) if source.suffix == ".dta" else pd.read_csv(source, **exact)
-        write_dataset(target, [pa.Table.from_pandas(frame, preserve_index=False)])
+        write_dataset(target, [sample_table(source)])
     else:
         raise InputError(f"--output {output} must end in one of {listing(DATA_SUFFIXES)}.")
     return 0

@@ -16,6 +16,7 @@ from . import actions, streams
 from .manual import EXAMPLES, SUMMARIES, section_of
 
 DEFAULT_RTOL = 1e-6
+_HELP_FLAGS = {"help_option_names": ["--help", "-h"]}
 _DATA = "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
 
 
@@ -161,22 +162,33 @@ def _examples(*commands: str) -> str:
     return "\n\n".join(["Example:", *(f"fevd {name} {EXAMPLES[name]}" for name in commands)])
 
 
-def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
-    """Only the command that `arguments` call is built; all of them take a noticeable time."""
+def build_app(only: str | None = None) -> typer.Typer:
+    """All commands, or just the one that is called, which starts noticeably sooner."""
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["--help", "-h"]},
+        context_settings=_HELP_FLAGS,
         epilog=_examples("sample", "compare"),
     )
-    app.callback()(_root)
+    if only is None:
+        app.callback()(_root)
     plain: dict[str, Callable[..., int]] = {"run": _run, "check": _check, "sample": _sample}
-    for name in [name for name in arguments[:1] if name in SUMMARIES] or SUMMARIES:
+    for name in [only] if only else SUMMARIES:
         app.command(
             name,
             cls=TyperCommand if name in plain else _Unconverted,
+            context_settings=_HELP_FLAGS,
             help=SUMMARIES[name],
             epilog=_examples(name),
             rich_help_panel=section_of(name),
         )(plain.get(name) or _analysis(name))
     return app
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    first, *rest = arguments or ["--help"]
+    if first in SUMMARIES:
+        command, words, program = typer.main.get_command(build_app(first)), rest, f"fevd {first}"
+    else:
+        command, words, program = typer.main.get_command(build_app()), [first, *rest], "fevd"
+    return int(command.main(words, program, standalone_mode=False) or 0)

@@ -8,7 +8,7 @@ import typer
 from .. import progress
 from ..errors import FevdError, InputError
 from . import streams
-from .app import build_app
+from .app import invoke
 
 INTERRUPTED = 130
 INTERNAL_ERROR = 70  # not 1, which means that `check` found a difference
@@ -17,11 +17,10 @@ INTERNAL_ERROR = 70  # not 1, which means that `check` found a difference
 def main(arguments: Sequence[str]) -> int:
     try:
         with progress.reporting(streams.TerminalReporter()):
-            command = typer.main.get_command(build_app(arguments))
-            code = command.main(list(arguments) or ["--help"], "fevd", standalone_mode=False)
+            code = invoke(arguments)
         if code == INTERRUPTED:  # typer has already caught it
             raise KeyboardInterrupt
-        return int(code or 0)
+        return code
     except (KeyboardInterrupt, typer.Abort):
         streams.say("no unfinished file was left behind.", "Interrupted")
         return INTERRUPTED

@@ -64,7 +64,7 @@ class Groups:
         # Equal runs, as in a balanced panel, make a matrix product, which is four times faster.
         first, last = self._starts[1], self._starts[-1]
         totals = np.empty((*values.shape[:-1], len(self.codes)))
-        runs = values[..., first:last].reshape(*values.shape[:-1], len(inner), -1)
+        runs = values[..., first:last].reshape(*values.shape[:-1], len(inner), inner[0])
         np.matmul(runs, np.ones(inner[0]), out=totals[..., 1:-1])
         totals[..., 0], totals[..., -1] = values[..., :first].sum(-1), values[..., last:].sum(-1)
         return totals

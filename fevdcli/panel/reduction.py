@@ -126,6 +126,9 @@ class Reducer:
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:
             self.traits, self.mixed = np.zeros((0, part.mixed.size)), part.mixed.copy()
+            # Unpickled on a worker, these would not own their memory, and could not be resized.
+            self.rows, self.pieces = self.rows.copy(), self.pieces.copy()
+            self.size, self.means = self.size.copy(), self.means.copy()
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
         self.n_units = max(self.n_units, int(part.units[-1]) + 1)
         if self.n_units > len(self.rows):

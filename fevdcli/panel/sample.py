@@ -113,8 +113,14 @@ class Sample:
             return InputError(f"{name} has a header but no rows. Check the step that made it.")
         if not tally["rows", "dropped"]:
             return InputError(f"--where leaves no rows of {name}. Loosen the filter.")
+        lagged = self.periods and self.roles.has_lags
+        step = (
+            f" Periods are taken to be {self.periods.step} apart."
+            if self.periods and lagged
+            else ""
+        )
         return InputError(
-            f"No row of {name} is complete ({drop_causes(tally)}). Remove the terms at fault."
+            f"No row of {name} is complete ({drop_causes(tally)}).{step} Remove the terms at fault."
         )
 
     def scan(self, fold: Fold, label: str, stage: Stage = "blocks") -> None:

@@ -1,6 +1,7 @@
 """The one place where text cells become numbers or keys, whatever file they came from."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from string import ascii_lowercase
 
@@ -86,6 +87,13 @@ def parse_numbers(text: pa.Array, decimal: str | None) -> Array:
     return to_numpy(text.cast(pa.float64()), np.nan)
 
 
+def _composed(text: pa.Array) -> pa.Array:
+    """Accents as single letters, and no-break spaces as plain ones."""
+    coded = text.dictionary_encode()
+    distinct = (unicodedata.normalize("NFC", key) for key in coded.dictionary.to_pylist())
+    return from_texts(key.replace("\u00a0", " ") for key in distinct).take(coded.indices)
+
+
 def clean_keys(text: pa.Array, codes: bool) -> pa.Array:
     """Trim keys and null the missing ones. Among text `codes`, NA is Namibia and stays."""
     offsets, data = text_parts(text)
@@ -94,7 +102,11 @@ def clean_keys(text: pa.Array, codes: bool) -> pa.Array:
         # As signed bytes, blanks and all that is not ASCII lie at or below the space.
         if min(first.view(np.int8).min(), last.view(np.int8).min()) <= ord(" "):
             text = pc.utf8_trim(text, _SPACES)
-        if not codes and (data[offsets[0] : offsets[-1]] == ord(".")).any():
+        letters = data[offsets[0] : offsets[-1]]
+        # Keys that look the same are the same. These bytes lead a no-break space or an accent.
+        if letters.max(initial=0) > 127 and np.isin(letters, (0xC2, 0xCC, 0xCD)).any():
+            text = _composed(text)
+        if not codes and (letters == ord(".")).any():
             text = pc.replace_substring_regex(text, r"^(-?[0-9]+)\.0+$", r"\1")
     tokens = MISSING_CODE if codes else MISSING_NUMBER
     if len(text) and np.diff(text_parts(text)[0]).min() > max(map(len, tokens)):

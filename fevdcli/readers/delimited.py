@@ -16,6 +16,9 @@ from .cells import MISSING_NUMBER
 from .source import Columns, Source, table_columns
 
 _HEAD_BYTES = 1 << 16
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 class DelimitedSource(Source):
@@ -53,12 +56,10 @@ class DelimitedSource(Source):
             if not self._guessed_encoding:
                 self._guessed_encoding = True
                 self.notes.append(
-                    f"{self.name} is not UTF-8: read it as Windows-1252; --encoding changes that."
+                    f"{self.name} is not all UTF-8: read the rest as Windows-1252; --encoding changes that."
                 )
-            try:
-                return chunk.decode("cp1252").encode()
-            except UnicodeDecodeError:
-                return chunk.decode("latin-1").encode()
+            # Byte by byte, so that one stray byte does not respell the ids around it.
+            return chunk.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
         return chunk
 
     def _body(self, size: int) -> Iterator[tuple[int, bytes]]:

@@ -13,8 +13,6 @@ from . import sniff
 from .cells import decimal_mark
 from .source import Columns, Source, blaming
 
-Rows = list[list[object]]
-
 
 class ExcelSource(Source):
     kind = "an Excel workbook"
@@ -22,7 +20,11 @@ class ExcelSource(Source):
     def __init__(self, path: Path, name: str, spec: Spec) -> None:
         super().__init__(name)
         with blaming(name, self.kind), path.open("rb") as stream:
-            rows = _sheet(CalamineWorkbook.from_filelike(stream), name, spec.sheet)
+            book = CalamineWorkbook.from_filelike(stream)
+            sheet = (
+                _named_sheet(book, name, spec.sheet) if spec.sheet else self._data_sheet(book, spec)
+            )
+            rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
         rows = [row for row in rows[spec.skip_rows or 0 :] if any(map(_filled, row))]
         if not rows:
             raise InputError(f"The sheet in {name} is empty. Check --sheet and --skip-rows.")
@@ -34,6 +36,29 @@ class ExcelSource(Source):
         self.n_rows = len(self._rows)
         typed = (cell for row in self._rows[:1000] for cell in row if isinstance(cell, str))
         self.decimal = spec.decimal or decimal_mark(typed) or "."
+
+    def _data_sheet(self, book: CalamineWorkbook, spec: Spec) -> str:
+        """The only sheet with anything on it, or else the only one with the --id column."""
+        heads = {
+            name: book.get_sheet_by_name(name).to_python(nrows=30) for name in book.sheet_names
+        }
+        filled = [name for name, rows in heads.items() if rows] or book.sheet_names[:1]
+        if len(filled) == 1:
+            return filled[0]
+        unit = {column.lower() for column in spec.id}
+        fitting = [
+            name
+            for name in filled
+            if any(unit <= {str(cell).strip().lower() for cell in row} for row in heads[name])
+        ]
+        if len(fitting) != 1:
+            raise InputError(
+                f"{self.name} has the sheets {listing(filled)}. Choose one with --sheet."
+            )
+        self.notes.append(
+            f"Read the sheet {fitting[0]}, which alone has --id; --sheet changes that."
+        )
+        return fitting[0]
 
     def read(self, columns: Sequence[str], numeric: Collection[str]) -> Iterator[Columns]:
         places = {name: self.columns.index(name) for name in columns}
@@ -54,19 +79,11 @@ def _filled(cell: object) -> bool:
     return bool(str(cell).strip())
 
 
-def _sheet(book: CalamineWorkbook, name: str, chosen: str | None) -> Rows:
-    def cells(sheet: str) -> Rows:
-        return [list(row) for row in book.get_sheet_by_name(sheet).to_python(False)]
-
+def _named_sheet(book: CalamineWorkbook, name: str, chosen: str) -> str:
     sheets = book.sheet_names
-    if chosen is None:
-        filled = [sheet for sheet in sheets if book.get_sheet_by_name(sheet).height]
-        if len(filled) > 1:
-            raise InputError(f"{name} has the sheets {listing(filled)}. Choose one with --sheet.")
-        return cells(filled[0]) if filled else []
     for sheet in sheets:
         if sheet.strip().casefold() == chosen.strip().casefold():
-            return cells(sheet)
+            return sheet
     if chosen.isdecimal() and 1 <= int(chosen) <= len(sheets):
-        return cells(sheets[int(chosen) - 1])
+        return sheets[int(chosen) - 1]
     raise InputError(f"{name} has no sheet {chosen!r}. {suggestion(chosen, sheets)}")

@@ -43,27 +43,24 @@ def _write_cell(target: Any, cell: Cell, after_point: int) -> None:
     else:
         target.value, target.number_format = cell.number, _number_format(cell, after_point)
     side = "center" if cell.body == "." else "left" if cell.align == "left" else "right"
-    target.alignment = Alignment(horizontal=side)
+    target.alignment = Alignment(horizontal=side, indent=int(side == "left" and target.column > 1))
 
 
-def _column_widths(tables: Sequence[Table]) -> list[int]:
-    widths = [0] * max([1, *(len(table.columns()) for table in tables)])
-    for table in tables:
-        for place, (column, halves) in enumerate(
-            zip(table.columns(), table.half_widths(), strict=True)
-        ):
-            texts = [*(cell.text for cell in column), *table.header[place : place + 1]]
-            widths[place] = max(widths[place], sum(halves) + 3, *(len(text) + 3 for text in texts))
-    widths[0] += max(0, _REMARK_WIDTH - sum(widths))
+def _column_widths(table: Table) -> list[int]:
+    header = table.header or [""] * len(table.columns())
+    widths = [
+        4 + max(len(name), sum(halves), *(len(cell.text) for cell in column))
+        for name, halves, column in zip(header, table.half_widths(), table.columns(), strict=True)
+    ] or [0]
+    has_prose = table.footnotes or not table.columns()
+    widths[0] += max(0, _REMARK_WIDTH - sum(widths)) if has_prose else 0
     return widths
 
 
-def render(tables: Sequence[Table]) -> bytes:
-    book = Workbook()
-    sheet = book.active
-    sheet.title, sheet.sheet_view.showGridLines = "Results", False
+def _fill(sheet: Any, table: Table) -> None:
+    sheet.sheet_view.showGridLines = False
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
-    widths, line = _column_widths(tables), 1
+    widths, half_widths, line = _column_widths(table), table.half_widths(), 1
     for place, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(place)].width = width
 
@@ -76,29 +73,31 @@ def render(tables: Sequence[Table]) -> bytes:
         sheet.row_dimensions[line].height = 15 * max(1, math.ceil(len(text) / sum(widths)))
         line += 1
 
-    def rule(span: int) -> None:
-        for place in range(1, span + 1):
+    def rule() -> None:
+        for place in range(1, len(widths) + 1):
             sheet.cell(line - 1, place).border = Border(bottom=Side("thin"))
 
-    for table in tables:
-        half_widths = table.half_widths()
-        span = len(half_widths) or len(widths)
-        across(table.title, Font(name="Calibri", bold=True))
-        rule(span)
-        pairs = zip(table.header, table.left_aligned(), strict=False)
-        header = [Cell(text, "left" if left else "right") for text, left in pairs]
-        for section in filter(None, [[header] * bool(header), *table.sections]):
-            for row in section:
-                if isinstance(row, str):
-                    across(row, Font(name="Calibri", size=10))
-                    continue
-                for place, (cell, halves) in enumerate(zip(row, half_widths, strict=True), 1):
-                    _write_cell(sheet.cell(line, place), cell, halves[1])
-                line += 1
-            rule(span)
-        for footnote in table.footnotes:
-            across(footnote, Font(name="Calibri", size=9))
-        line += 1
+    across(table.title, Font(name="Calibri", bold=True))
+    rule()
+    for section in table.with_header():
+        for row in section:
+            if isinstance(row, str):
+                across(row, Font(name="Calibri", size=10))
+                continue
+            for place, (cell, halves) in enumerate(zip(row, half_widths, strict=True), 1):
+                _write_cell(sheet.cell(line, place), cell, halves[1])
+            line += 1
+        rule()
+    for footnote in table.footnotes:
+        across(footnote, Font(name="Calibri", size=9))
+
+
+def render(tables: Sequence[Table]) -> bytes:
+    """A sheet for each table, since each needs its own column widths."""
+    book = Workbook()
+    book.remove(book.active)
+    for number, table in enumerate(tables, 1):
+        _fill(book.create_sheet(f"Table {number}"), table)
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()

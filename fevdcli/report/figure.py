@@ -33,7 +33,8 @@ def series_style(index: int) -> dict[str, Any]:
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _LINES[index % len(_LINES)],
-        "markersize": 4,
+        "markersize": 4 if index else 7,  # the first shows around one drawn on top of it
+        "fillstyle": "full" if index else "none",
         "linewidth": 1.3,
     }
 

@@ -63,13 +63,13 @@ def _table(table: Table) -> str:
     def line(row: Row) -> str:
         if isinstance(row, str):
             style = r"\hspace{1em}\footnotesize " if on_left else ""
-            return rf"\multicolumn{{{span}}}{{p{{0.9\linewidth}}}}{{{style}{escape(row)}}} \\"
+            column = "l" if on_left and len(row) <= 80 else r"p{0.85\linewidth}"
+            return rf"\multicolumn{{{span}}}{{{column}}}{{{style}{escape(row)}}} \\"
         return " & ".join(map(_cell, row, on_left)) + r" \\"
 
-    groups = [[line([Cell(text, "right") for text in table.header])]] if table.header else []
-    groups += [[line(row) for row in section] for section in table.sections if section]
+    groups = [[line(row) for row in section] for section in table.with_header()]
     lines = [r"\begin{table}[htbp]", r"\centering\small"]
-    lines += [rf"\caption{{{escape(table.title)}}}"] if table.title else []
+    lines += [rf"\caption{{{escape(table.title)}}}\smallskip"] if table.title else []
     lines += [rf"\begin{{tabular}}{{{layout}}}", r"\toprule"]
     lines += ["\n\\midrule\n".join("\n".join(group) for group in groups)]
     lines += [r"\bottomrule", r"\end{tabular}"]

@@ -201,7 +201,7 @@ def side_by_side(result: Comparison, display: Display) -> Table:
         [body, combinations, facts, _method_rows(result, terms, digits)],
         [
             legend,
-            "* p < 0.10, ** p < 0.05, *** p < 0.01",
+            "* p < 0.10, ** p < 0.05, *** p < 0.01.",
             *_footnotes(result, display, any(brackets)),
         ],
     )

@@ -55,6 +55,12 @@ class Table:
     def left_aligned(self) -> list[bool]:
         return [all(cell.align == "left" for cell in column) for column in self.columns()]
 
+    def with_header(self) -> list[Sequence[Row]]:
+        """The sections that have rows, after the header as a section of its own."""
+        pairs = zip(self.header, self.left_aligned(), strict=False)
+        header = [Cell(text, "left" if left else "right") for text, left in pairs]
+        return [rows for rows in ([header] * bool(header), *self.sections) if rows]
+
     def half_widths(self) -> list[tuple[int, int]]:
         """For each column, the widest text on either side of the decimal point."""
         halves = [[c.halves for c in column if c.align == "point"] for column in self.columns()]

@@ -11,19 +11,27 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Pt
 
-from .table import Cell, Row, Table, printable
+from .table import Cell, Table, printable
 
-_LETTER = 5.2  # points that a digit takes at the table's size, with a little to spare
+_LETTER = 0.66  # of the font size: a digit, even in the wide fonts that stand in for Times
+_SIZES = (10, 9, 8, 7)
 _PADDING = 12
-_MARGIN = 72
+_MARGIN = 60
 
 
-def _widths(table: Table) -> list[float]:
+def _widths(table: Table, size: float) -> list[float]:
     header = table.header or [""] * len(table.columns())
     return [
-        _PADDING + _LETTER * max(len(name) + 1, sum(halves), *(len(cell.text) for cell in column))
+        _PADDING
+        + _LETTER * size * max(len(name), sum(halves) + 0.5, *(len(c.text) for c in column))
         for name, halves, column in zip(header, table.half_widths(), table.columns(), strict=True)
     ]
+
+
+def _fits(table: Table, size: float, room: float) -> bool:
+    """Row labels may wrap; numbers may not."""
+    widths = _widths(table, size)
+    return sum(widths[1:]) + min([*widths[:1], room / 4]) <= room
 
 
 def _rule(row: Any, side: str, eighths: int) -> None:
@@ -51,7 +59,8 @@ def _add_table(document: Any, table: Table, room: float) -> None:
         title.paragraph_format.keep_with_next = True
         title.paragraph_format.space_after = Pt(4)
         title.add_run(printable(table.title)).bold = True
-    widths = _widths(table) or [room]
+    size = document.styles["Normal"].font.size.pt
+    widths = _widths(table, size) or [room]
     has_remarks = any(isinstance(row, str) for section in table.sections for row in section)
     if has_remarks or sum(widths) > room:
         widths[0] = max(60, room - sum(widths[1:]))
@@ -60,12 +69,10 @@ def _add_table(document: Any, table: Table, room: float) -> None:
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Pt(width)
     points = [
-        (width - _PADDING + _LETTER * (before - after)) / 2
+        (width - _PADDING + _LETTER * size * (before - after)) / 2
         for width, (before, after) in zip(widths, table.half_widths(), strict=False)
     ]
-    pairs = zip(table.header, table.left_aligned(), strict=False)
-    header: list[Row] = [[Cell(text, "left" if left else "right") for text, left in pairs]]
-    for index, section in enumerate(filter(None, [header * bool(table.header), *table.sections])):
+    for index, section in enumerate(table.with_header()):
         for place, row in enumerate(section):
             line = grid.add_row()
             if isinstance(row, str):
@@ -80,7 +87,7 @@ def _add_table(document: Any, table: Table, room: float) -> None:
     if len(grid.rows):
         _rule(grid.rows[-1], "bottom", 10)
     for footnote in table.footnotes:
-        document.add_paragraph().add_run(printable(footnote)).font.size = Pt(8.5)
+        document.add_paragraph().add_run(printable(footnote)).font.size = Pt(size - 1)
     document.add_paragraph()
 
 
@@ -88,14 +95,17 @@ def render(tables: Sequence[Table]) -> bytes:
     document: Any = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
     style, page = document.styles["Normal"], document.sections[0]
-    style.font.name, style.font.size = "Times New Roman", Pt(10)
+    style.font.name = "Times New Roman"
     style.paragraph_format.space_after, style.paragraph_format.line_spacing = Pt(0), 1
     page.left_margin = page.right_margin = Pt(_MARGIN)
-    if any(sum(_widths(table)[1:]) > page.page_width.pt - 3 * _MARGIN for table in tables):
+    if not all(_fits(table, 8, page.page_width.pt - 2 * _MARGIN) for table in tables):
         page.orientation = WD_ORIENT.LANDSCAPE
         page.page_width, page.page_height = page.page_height, page.page_width
+    room = page.page_width.pt - 2 * _MARGIN
+    fitting = (size for size in _SIZES if all(_fits(table, size, room) for table in tables))
+    style.font.size = Pt(next(fitting, _SIZES[-1]))
     for table in tables:
-        _add_table(document, table, page.page_width.pt - 2 * _MARGIN)
+        _add_table(document, table, room)
     stream = io.BytesIO()
     document.save(stream)
     return stream.getvalue()

@@ -13,6 +13,7 @@ from ..estimators.classic import error_variance
 from ..estimators.decomposition import fevd_stages
 from ..estimators.estimate import coefficients
 from ..estimators.problem import Design, Problem
+from ..estimators.random_effects import components
 from ..estimators.regression import regress
 from ..panel.blocks import Block
 from ..panel.folds import collect
@@ -76,7 +77,9 @@ def fitted_process(study: Study, design: Design) -> OwnPanel:
             f"this model are past its limit of {MAX_CELLS:,} numbers. Take a part with --where."
         )
     problem = Problem(moments, design)
-    stages, space, suspects = fevd_stages(problem), problem.pooled, suspects_of(design)
+    stages, suspects = fevd_stages(problem), suspects_of(design)
+    # HT's own weights, under which its instruments must stay valid on an unbalanced panel.
+    space = components(moments, stages.variance_u, error_variance(problem)).space
     coef = coefficients(problem, stages.columns, stages.coef)
     trusted = space.between([CONSTANT, *(c for c in design.regressors if c not in design.endog)])
     # The least change to the effects that ties them to the suspects and to nothing trusted.
@@ -84,7 +87,7 @@ def fitted_process(study: Study, design: Design) -> OwnPanel:
     if not on_both.kept[-len(suspects) :].all():
         raise EstimationError(f"{design.listed(suspects)} is collinear with the other regressors.")
     spreads = np.linalg.norm(space.embed(space.between(suspects)), axis=0)
-    tie = on_both.influence[:, -len(suspects) :] @ spreads * np.sqrt(moments.size.sum())
+    tie = on_both.influence[:, -len(suspects) :] @ spreads * np.sqrt(space.weight.sum())
     sigma_u = np.sqrt(stages.variance_u)
     if not sigma_u:
         raise EstimationError("The fitted model has no unit effect to tie to the suspect.")
