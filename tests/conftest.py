@@ -54,7 +54,8 @@ def small_batches(monkeypatch):
     def shrink(rows=17):
         monkeypatch.setattr("fevdcli.readers.source.BATCH_ROWS", rows)
         monkeypatch.setattr("fevdcli.readers.chunks.CHUNK_BYTES", 2000)
-        monkeypatch.setattr("fevdcli.panel.sample.CACHE_BYTES", 0)
+        monkeypatch.setattr("fevdcli.panel.memory.BLOCK_BYTES", 0)
+        monkeypatch.setattr("fevdcli.panel.memory.OUTLINE_BYTES", 0 if rows < 10 else 1 << 20)
         monkeypatch.setattr("fevdcli.estimators.space._UNITS_AT_ONCE", 7)
 
     return shrink

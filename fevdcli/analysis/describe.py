@@ -98,7 +98,7 @@ def _variations(sample: Sample, panel: Panel) -> list[Variation]:
         yield Total(np.stack([np.fmax.reduce(v, axis=1) for v in signed]), operation=np.fmax)
 
     squares, extremes = (total[0] for total in panel.sums(spreads, "Measuring variation"))
-    shifts = sample.settle_shift()
+    shifts = sample.shift
     return [
         _variation(variable.name, rows[j], means[j], squares[j], extremes[:, j], shifts[j])
         for j, variable in enumerate(sample.variables)

@@ -59,7 +59,7 @@ def _model_columns(
     design, coef = study.design, dict(zip(fit.estimate.names, fit.estimate.coef, strict=True))
     slopes = np.array([coef.get(column, 0.0) for column in design.names])
     values = block.values / block.scaled(np.ones(len(block)))
-    values += study.sample.settle_shift()[:, None]
+    values += study.sample.shift[:, None]
     outcome, prediction = values[design.y], slopes @ values + coef.get("_cons", 0.0)
     prediction += effects.get("unit_effect", 0.0)
     if MODELS[name].differenced and study.sample.periods:

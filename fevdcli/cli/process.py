@@ -13,7 +13,8 @@ def _keep_freed_memory() -> None:
     import ctypes
 
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # from malloc.h
+        trim_threshold, top_pad, mmap_threshold, arena_max = -1, -2, -3, -8  # from malloc.h
+        mallopt(arena_max, 1)
         mallopt(trim_threshold, 64 << 20)
         mallopt(top_pad, 16 << 20)
         mallopt(mmap_threshold, 32 << 20)

@@ -1,15 +1,16 @@
 """The first pass over a sample, with the checks that need all of its rows."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import to_numpy
+from ..arrays import Array, to_numpy
 from ..errors import InputError
 from .blocks import Block, Groups
-from .folds import Rows, Total, TransformedRows, sum_over
+from .folds import Fold, Rows, Total, TransformedRows, sum_over
 from .ordering import repeated_periods
 from .panel import Panel, reduced_panel
 from .reduction import Reducer
@@ -23,10 +24,18 @@ def _without_values(block: Block) -> Block:
     return block.with_values(block.values[:0])
 
 
+@dataclass(frozen=True)
+class _SomeColumns:
+    sample: Sample
+    wanted: Array
+
+    def scan(self, fold: Fold, label: str) -> None:
+        self.sample.scan_columns(fold, label, self.wanted)
+
+
 def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list[str]]:
     """The panel and the notes on its rows. With `shape_only` no column is reduced."""
     variables = [] if shape_only else sample.variables
-    shift = sample.settle_shift()[: len(variables)]
     rows: Rows = TransformedRows(sample, _without_values) if shape_only else sample
     reducer = Reducer(len(variables))
     rows.scan(reducer, "Reading")
@@ -35,7 +44,9 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
     sample.source.n_rows = reducer.tally["rows", "read"]
     rounded = {column for kind, column in reducer.tally if kind == "single"}
     single = np.array([not rounded.isdisjoint(v.node.columns()) for v in variables], bool)
-    panel = reduced_panel(sample, reducer, shift, single, sample.periods)
+    panel = reduced_panel(sample, reducer, sample.shift[: len(variables)], single, sample.periods)
+    if not shape_only:
+        panel = replace(panel, varying_rows=_SomeColumns(sample, panel.moments.varying))
     id_notes = _check_unit_names(sample, panel)
     _refuse_repeats(sample, panel)
     return panel, [*sample.source.notes, *sample_notes(reducer.tally), *id_notes]

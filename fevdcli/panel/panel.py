@@ -32,9 +32,11 @@ class Panel:
     periods: Periods | None = None
     visits: tuple[Array, Array, Array] | None = None
     weights_vary: bool = False
+    varying_rows: Rows | None = None  # the same rows, cheaper for lacking the invariant columns
 
     def sums(self, task: Task, label: str) -> list[Array]:
-        return sum_over(self.rows, task, label)
+        """The task may look only at the varying columns; the moments have the rest."""
+        return sum_over(self.varying_rows or self.rows, task, label)
 
     @property
     def n_codes(self) -> int:

@@ -1,6 +1,7 @@
 """The estimation sample: a source read, as often as needed, into blocks of model columns."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Literal, Protocol
 
@@ -18,13 +19,13 @@ from .evaluate import Evaluator, key_columns
 from .folds import Fold
 from .keys import Encoder
 from .levels import factor_levels
+from .memory import Memory, Outline
 from .periods import Periods, read_periods
 from .selection import Selection, drop_causes
 from .surveys import LevelSurvey, PeriodSurvey
+from .syntax import Node
 from .terms import Roles, Variable, expand
 
-# Blocks are kept for later passes up to this size; beyond it the file is read again.
-CACHE_BYTES = 200 << 20
 BLOCK_CELLS = 1 << 21
 Stage = Literal["times", "selections", "blocks"]
 
@@ -61,14 +62,15 @@ class Sample:
         self.encoders = [Encoder(columns) for columns in (roles.id, *roles.clusters, *crossed)]
         self.variables: list[Variable] = []
         self.periods: Periods | None = None
-        self.shift: Array | None = None
+        self._has_shift = False
         self._mean_weight = 1.0
         self._sorted: list[Batch] | None = None
-        self._cache: list[Block] | None = None
+        self._memory: Memory | None = None
         self._survey()
+        self.shift = np.zeros(len(self.variables))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "scanner": None, "_cache": None}
+        return {**self.__dict__, "scanner": None, "_memory": None}
 
     def _survey(self) -> None:
         """Learn what must be known before a row can become numbers."""
@@ -135,11 +137,36 @@ class Sample:
         if stage == "times":
             return _counting(self.source.batches([str(self.roles.time)]), advance)
         if stage == "selections":
-            return ordered_map(self._select, self._batches(advance))
-        return iter(self._cache) if self._cache is not None else self._blocks(advance)
+            return ordered_map(self._select, self._batches(self._columns, advance))
+        if self._memory and self._memory.blocks is not None:
+            return iter(self._memory.blocks)
+        return self._blocks(advance)
 
-    def _batches(self, advance: progress.Advance) -> Iterator[Batch]:
-        batches = iter(self._sorted or self.source.batches(self._columns, self._numeric))
+    def scan_columns(self, fold: Fold, label: str, wanted: Array) -> None:
+        """Like `scan`, for a fold that looks only at the `wanted` columns of each block."""
+        memory = self._memory
+        if not memory or memory.blocks is not None or not memory.outlines or self.whole_units:
+            self.scan(fold, label)
+            return
+        nodes = [v.node for v, used in zip(self.variables, wanted, strict=False) if used]
+        nodes += filter(None, [self.roles.weights])
+        columns = list(dict.fromkeys(column for node in nodes for column in node.columns()))
+
+        def reduce(piece: tuple[Batch, Outline]) -> Any:
+            evaluator, outline = Evaluator(piece[0], None), piece[1]
+            keep = slice(None) if outline.keep is None else outline.keep
+            numbers = self._values(
+                lambda node: evaluator.numbers(node)[keep], outline.codes.shape[1], wanted
+            )
+            return fold.reduce(outline.filled(*numbers))
+
+        with progress.task(label, self.source.n_rows) as advance:
+            batches = read_ahead(self._batches(columns or self._columns[:1], advance))
+            for part in ordered_map(reduce, zip(batches, memory.outlines, strict=True)):
+                fold.add(part)
+
+    def _batches(self, columns: list[str], advance: progress.Advance) -> Iterator[Batch]:
+        batches = iter(self._sorted or self.source.batches(columns, self._numeric))
         most = max(1, BLOCK_CELLS // max(1, len(self.variables)))
         cut = (
             batch.take(slice(start, start + most))
@@ -154,45 +181,60 @@ class Sample:
             finder = ordering.row_finder(batch, self.roles.id, self.periods)
         return Selection(Evaluator(batch, finder), self.roles, self.listwise)
 
-    def settle_shift(self) -> Array:
+    def _settle_shift(self, selection: Selection) -> None:
         """A typical value of each column, taken off as it is read so that sums stay accurate."""
-        if self.shift is None:
-            selections = map(self._select, self._batches(lambda rows: None))
-            first = next((rows for rows in selections if rows.count), None)
-            heads = (first.numbers(v.node)[:101] if first else np.zeros(1) for v in self.variables)
+        if not self._has_shift and selection.count:
+            heads = (selection.numbers(variable.node)[:101] for variable in self.variables)
             known = (np.sort(head[~np.isnan(head)]) for head in heads)
             self.shift = np.array([head[len(head) // 2] if len(head) else 0.0 for head in known])
-        return self.shift
+            self._has_shift = True
 
-    def _numbers(self, batch: Batch) -> tuple[Block, list[list[pa.Array]]]:
-        """A block that still lacks its codes, and the keys to make them from."""
-        selection, shift = self._select(batch), self.settle_shift()
-        values = np.empty((len(self.variables), selection.count))
+    def settle_shift(self) -> None:
+        """Read as far as the sample's first rows, so that all partitions get one shift."""
+        batches = self._batches(self._columns, lambda rows: None)
+        while not self._has_shift and (batch := next(batches, None)):
+            self._settle_shift(self._select(batch))
+
+    def _values(
+        self, numbers: Callable[[Node], Array], count: int, wanted: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """The model columns and the column of ones, both weighted."""
+        values, ones = np.empty((len(self.variables), count)), None
         for column, variable in enumerate(self.variables):
-            np.subtract(selection.numbers(variable.node), shift[column], out=values[column])
-        ones = period = None
+            if wanted is None or wanted[column]:
+                np.subtract(numbers(variable.node), self.shift[column], out=values[column])
         if self.roles.weights:
-            ones = np.sqrt(selection.numbers(self.roles.weights) / self._mean_weight)
+            ones = np.sqrt(numbers(self.roles.weights) / self._mean_weight)
             values *= ones
-        if self.periods:
-            period = self.periods.index(selection.keys(self.periods.column))
-        rows = batch.rows[selection.keep]
+        return values, ones
+
+    def _uncoded(self, batch: Batch) -> tuple[Block, Array, list[list[pa.Array]]]:
+        """A block that still lacks its codes, the rows it kept, and the keys to make codes from."""
+        selection, periods = self._select(batch), self.periods
+        self._settle_shift(selection)
+        values, ones = self._values(selection.numbers, selection.count)
+        period = periods.index(selection.keys(periods.column)) if periods else None
+        rows = batch.rows if selection.count == len(batch) else batch.rows[selection.keep]
         keys = [[selection.keys(name) for name in encoder.columns] for encoder in self.encoders]
-        return Block(values, rows, period, (), ones, rows, selection.tally), keys
+        return Block(values, rows, period, (), ones, rows, selection.tally), selection.keep, keys
 
     def _blocks(self, advance: progress.Advance) -> Iterator[Block]:
-        row_bytes = 8 * (len(self.settle_shift()) + len(self.encoders) + 2)
-        room = CACHE_BYTES // row_bytes
-        kept: list[Block] | None = [] if (self.source.n_rows or 0) <= room else None
-        for block, keys in ordered_map(self._numbers, read_ahead(self._batches(advance))):
+        batches = read_ahead(self._batches(self._columns, advance))
+        # One at a time until the shift is settled, so that threads cannot race for it.
+        opening = map(
+            self._uncoded, iter(lambda: None if self._has_shift else next(batches, None), None)
+        )
+        n_codes = len(self.encoders) + bool(self.periods)
+        memory = (
+            None if self._memory else Memory(self.source.n_rows or 0, len(self.variables), n_codes)
+        )
+        for block, keep, keys in itertools.chain(opening, ordered_map(self._uncoded, batches)):
             unit, *clusters = (e.encode(k) for e, k in zip(self.encoders, keys, strict=True))
             block = replace(block, unit=unit, clusters=tuple(clusters))
-            room -= len(block)
-            kept = kept if room >= 0 else None
-            if kept is not None:
-                kept.append(block)
+            if memory:
+                memory.add(block, keep)
             yield block
-        self._cache = kept
+        self._memory = self._memory or memory
 
 
 def _counting(batches: Iterator[Batch], advance: progress.Advance) -> Iterator[Batch]:

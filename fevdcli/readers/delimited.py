@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ..arrays import text_parts
 from ..errors import InputError, excerpt
 from ..parallel import ordered_map
 from ..spec import Spec
@@ -19,6 +22,17 @@ _HEAD_BYTES = 1 << 16
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+
+
+class _RaggedRow(Exception):
+    pass
+
+
+def _may_have_blanks(cells: pa.Array) -> bool:
+    if not pa.types.is_string(cells.type):
+        return bool(cells.null_count)
+    offsets, data = text_parts(cells)
+    return not np.diff(offsets).all() or bool((data[offsets[:-1]] <= ord(" ")).any())
 
 
 class DelimitedSource(Source):
@@ -91,29 +105,30 @@ class DelimitedSource(Source):
         parse = partial(self._parse, columns, () if undecided else numeric, size)
         return ordered_map(parse, self._body(size))
 
-    def _tidy(self, chunk: bytes) -> bytes:
-        """Remove rows of bare separators, and the padding that would hide a quote."""
+    def _unpadded(self, chunk: bytes) -> bytes:
+        """Without runs of separating spaces, or the padding that would hide a quote."""
         sep = self._dialect.sep.encode()
         if sep == b" ":
             squeezed = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b" ", chunk)
             return re.sub(rb"(?m)^ | $", b"", squeezed)
         if b'"' in chunk and sep + b" " in chunk:
-            chunk = re.sub(rb'(%b) +"' % re.escape(sep), rb'\1"', chunk)
-        return re.sub(rb'\n(?:[ \t%b]|"")++(?=\n|\Z)' % re.escape(sep), b"", b"\n" + chunk)
+            return re.sub(rb'(%b) +"' % re.escape(sep), rb'\1"', chunk)
+        return chunk
 
-    def _parse(
-        self, columns: Sequence[str], numeric: Collection[str], size: int, piece: tuple[int, bytes]
-    ) -> Columns:
-        chunk = self._tidy(piece[1])
+    def _without_blank_rows(self, chunk: bytes) -> bytes:
+        blank = rb'\n(?:[ \t%b]|"")++(?=\n|\Z)' % re.escape(self._dialect.sep.encode())
+        return re.sub(blank, b"", b"\n" + chunk)[1:]
+
+    def _arrow(self, chunk: bytes, columns: Sequence[str], numeric: Collection[str]) -> Columns:
         places = [str(self.columns.index(name)) for name in columns]
+        kinds = [pa.float64() if name in numeric else pa.string() for name in columns]
         ragged: list[pyarrow.csv.InvalidRow] = []
 
         def refuse(row: pyarrow.csv.InvalidRow) -> str:
             ragged.append(row)
             return "error"
 
-        def attempt(numbers: Collection[str]) -> Columns:
-            kinds = [pa.float64() if name in numbers else pa.string() for name in columns]
+        try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(chunk or b"\n"),
                 pyarrow.csv.ReadOptions(
@@ -131,16 +146,27 @@ class DelimitedSource(Source):
                     decimal_point=self.decimal or ".",
                 ),
             )
-            return table_columns(table.rename_columns(list(columns)), columns)
-
-        try:
-            return attempt(numeric)
         except pa.ArrowInvalid:
-            if not ragged and numeric:
-                return self._parse(columns, (), size, piece)
-            if not ragged:
+            if ragged:
+                raise _RaggedRow(ragged[0]) from None
+            if not numeric:
                 raise
-        row = ragged[0]
+            return self._arrow(chunk, columns, ())  # as text, for the careful parser
+        return table_columns(table.rename_columns(list(columns)), columns)
+
+    def _parse(
+        self, columns: Sequence[str], numeric: Collection[str], size: int, piece: tuple[int, bytes]
+    ) -> Columns:
+        chunk = self._unpadded(piece[1])
+        # Rows of bare separators are looked for only where the first try shows a gap.
+        with suppress(_RaggedRow):
+            found = self._arrow(chunk, columns, numeric)
+            if not all(map(_may_have_blanks, found.values())):
+                return found
+        try:
+            return self._arrow(self._without_blank_rows(chunk), columns, numeric)
+        except _RaggedRow as fault:
+            row = fault.args[0]
         raise InputError(
             f"{self._line_of(row.text, size, piece)} has {row.actual_columns} cell(s) where the "
             f"header has {row.expected_columns}: {excerpt(row.text)}. Mend or delete that line; "

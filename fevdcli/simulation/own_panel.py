@@ -94,7 +94,7 @@ def fitted_process(study: Study, design: Design) -> OwnPanel:
 
     ranks = study.sample.encoders[0].ranks()  # so that row order does not change the draws
     rows = Block.join(collect(study.sample, lambda block: block, "Holding rows"))
-    values = rows.values + study.sample.settle_shift()[:, None]
+    values = rows.values + study.sample.shift[:, None]
     order = np.lexsort((*values, *([] if rows.period is None else [rows.period]), ranks[rows.unit]))
     values[design.y] = coef[0] + coef[1:] @ values[stages.columns[1:]]
     rows = replace(rows, values=values, unit=ranks[rows.unit]).take(order)

@@ -125,6 +125,8 @@ class Cluster:
 
     def scan(self, sample: Sample, stage: Stage, fold: Fold, label: str) -> None:
         assert isinstance(sample.source, ParquetSource)
+        if stage == "blocks":
+            sample.settle_shift()
         parts = sample.source.partitions(PARTITION_ROWS)
         with progress.task(label, sample.source.n_rows) as advance:
             done = self.map(_PartitionPass(sample, stage, fold), parts)

@@ -146,7 +146,7 @@ def run(request: Request) -> Outcome:
     design = study.design
     fe = fit_models(study.panel, design, spec.models, Inference("classical"))["fe"]
     assert isinstance(fe, Fitted)
-    values = rows.values + study.sample.settle_shift()[:, None]
+    values = rows.values + study.sample.shift[:, None]
     slopes = np.concatenate([fe.estimate.coef[1:], np.array(_GAMMA, float)])
     effects = fe.estimate.coef[0] + fe.estimate.by_unit()["unit_effect"]
     values[design.y] = slopes @ values[design.regressors] + effects[rows.unit]
