@@ -65,7 +65,7 @@ def ordered_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Itera
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) >= threads:
+            if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

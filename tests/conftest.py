@@ -56,6 +56,6 @@ def small_batches(monkeypatch):
         monkeypatch.setattr("fevdcli.readers.chunks.CHUNK_BYTES", 2000)
         monkeypatch.setattr("fevdcli.panel.memory.BLOCK_BYTES", 0)
         monkeypatch.setattr("fevdcli.panel.memory.OUTLINE_BYTES", 0 if rows < 10 else 1 << 20)
-        monkeypatch.setattr("fevdcli.estimators.space._UNITS_AT_ONCE", 7)
+        monkeypatch.setattr("fevdcli.panel.factor._UNITS_AT_ONCE", 7)
 
     return shrink

@@ -1,4 +1,4 @@
-"""Every model with every covariance and flag: a result that the flag changed, or a named refusal."""
+"""Every model with every covariance and flag: a result that the flag changed, or a refusal."""
 
 import pytest
 from support import panel
@@ -38,7 +38,8 @@ def numbers(run):
 @pytest.mark.parametrize("model", MODEL_SUMMARIES)
 def test_result_or_refusal_by_name(fevd, model, vcov):
     panel(1, 16, 5, 1 if model in ("am", "bms") else 0.9).to_parquet("p.parquet")
-    line = f"{model} p.parquet --y y --id id --time t --x x1,x2,x3 --z z1,z2 --format json --vcov {vcov}"
+    line = f"{model} p.parquet --y y --id id --time t --x x1,x2,x3 --z z1,z2"
+    line += f" --format json --vcov {vcov}"
     line += " --endog x3,z2" * (model in ("ht", "am", "bms", "efficient", "pretest", "shrink"))
     line += " --reps 12" * (vcov == "bootstrap" or model in ("pretest", "shrink"))
     base = fevd(line)

@@ -60,8 +60,8 @@ def test_a_batch_gives_what_the_command_gives_draw_by_draw(simulate, vcov):
         )
         for values in draw_batch(process, Plan([], [], 3, 1), 0)
     ]
-    flags = f"--design breusch --n 40 --t 3 --strength 0.6 --endogeneity 0.3 --reps 3 --seed 1 --vcov {vcov}"
-    found = simulate(f"{flags} --models {models}")
+    flags = f"--design breusch --n 40 --t 3 --strength 0.6 --endogeneity 0.3 --reps 3 --seed 1"
+    found = simulate(f"{flags} --vcov {vcov} --models {models}")
     assert len(found) == 10
     for row in found.itertuples():
         coef, se = (
@@ -119,7 +119,8 @@ def test_the_pluemper_troeger_design():
 
 
 def test_fixed_moments_hide_the_unit_effect(simulate):
-    flags = "--design pluemper-troeger --endogeneity 0 --x-endogeneity 0 --t 100 --models fevd --reps 200"
+    flags = "--design pluemper-troeger --endogeneity 0 --x-endogeneity 0 --t 100"
+    flags += " --models fevd --reps 200"
     redrawn, fixed = (simulate(flags + extra).rmse.item() for extra in ("", " --fixed-moments"))
     close(fixed, np.sqrt(26 / 3000), 0.15)  # σe²/n alone, with σe² = 26
     assert redrawn > 1.8 * fixed

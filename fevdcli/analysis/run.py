@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..errors import EstimationError
 from ..estimators.registry import MODELS
+from ..inference.distributions import load_meanwhile
 from ..inference.fitting import Fitted, fit_models
 from ..panel.sample import Scanner
 from ..parallel import steady_arithmetic
@@ -20,6 +21,7 @@ from .rules import settle
 from .study import load_study
 
 Analysis = Comparison | Description | Diagnosis
+_LARGE_BYTES = 50 << 20
 
 
 def analyse(
@@ -39,6 +41,8 @@ def analyse(
             from .describe import description
 
             return description(source, spec, path, hashed, scanner)
+        if sum(file.stat().st_size for file in source.files) > _LARGE_BYTES:
+            load_meanwhile()
         wants_order = command == "diagnose" and bool(spec.time)
         study = load_study(source, spec, whole_units=wants_order, scanner=scanner)
         study = replace(study, notes=[*notes, *study.notes])

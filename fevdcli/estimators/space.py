@@ -15,17 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..panel.factor import factor, stacked
+from ..panel.factor import unit_slices, weighted_factor
 from ..panel.moments import CONSTANT, Moments
-from ..parallel import ordered_map
 from .algebra import beside
-
-_UNITS_AT_ONCE = 1 << 14
-
-
-def unit_slices(count: int) -> list[slice]:
-    """Runs of units small enough to work on in the processor's cache."""
-    return [slice(start, start + _UNITS_AT_ONCE) for start in range(0, count, _UNITS_AT_ONCE)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +42,9 @@ class Space:
 
     @cached_property
     def _between_root(self) -> Array:
-        root = np.sqrt(self.weight)[..., None]
-
-        def of_run(run: slice) -> Array:
-            return factor((self.units[..., run, :] * root[..., run, :]).mT)
-
-        parts = list(ordered_map(of_run, unit_slices(self.units.shape[-2])))
-        return parts[0] if len(parts) == 1 else stacked(parts)
+        if self.units is self.moments.means and not np.ptp(self.scale, axis=-1).any():
+            return self.moments.between * self.scale[..., :1, None]  # as in a balanced panel
+        return weighted_factor(self.units, self.weight)
 
     def _select(self, places: Sequence[int] | Array) -> Array:
         loadings = np.zeros((self.dimension, len(places)))
@@ -103,7 +91,7 @@ class Space:
         totals = self.moments.weight.sum(axis=-1)[..., None], self.weight.sum(axis=-1)[..., None]
         return np.sqrt(totals[0] * within[..., 0, :] + totals[1] * across[..., 0, :])
 
-    def unit_values(self, loadings: Array, run: Array | slice = slice(None)) -> Array:
+    def unit_values(self, loadings: Array, run: slice = slice(None)) -> Array:
         """The unit-level part of some columns, (N, K), before the scale."""
         return self.units[..., run, :] @ loadings[..., self.split :, :]
 

@@ -1,10 +1,18 @@
 """Tail areas and quantiles. An infinite df stands for the normal, or for χ²."""
 
+import importlib
+import threading
+
 import numpy as np
 
 from ..arrays import Array
 
 # scipy.special loads in a fraction of the time that scipy.stats takes, and only on first use.
+
+
+def load_meanwhile() -> None:
+    """Import scipy.special while a large file is read, rather than after."""
+    threading.Thread(target=importlib.import_module, args=("scipy.special",)).start()
 
 
 def two_sided_p(stat: Array, df: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ..arrays import Array
 from ..estimators.algebra import beside
 from ..estimators.estimate import Sandwich, Score
 from ..estimators.rows import row_values, within_loadings
-from ..estimators.space import unit_slices
 from ..panel.blocks import Block, Groups
+from ..panel.factor import unit_slices
 from ..panel.folds import HeldRows, Total, as_run, sum_over
 from ..panel.panel import Clustering, Panel
 
@@ -57,24 +58,24 @@ class _UnitTotals:
             None if c is None else Groups(np.asarray(c.of_unit)[where]) for c in self.clusterings
         ]
         for sandwich in self.sandwiches:
-            scores: Array = np.zeros(())
-            for score in sandwich.scores:
-                space = score.space
-                between = space.unit_values(
-                    beside(score.influence, score.residual[..., None]), where
-                )
-                scores = (
-                    scores
-                    + between[..., :-1] * (between[..., -1] * space.weight[..., where])[..., None]
-                )
-                if score in self.places:
-                    scores += sums[self.places[score]] @ within_loadings(space, score.influence)
+            scores = reduce(np.add, (self._of(score, where, sums) for score in sandwich.scores))
             for clustering, grouping in zip(self.clusterings, groups, strict=True):
                 yield (
-                    Total(scores.mT, grouping, clustering.size)
+                    Total(scores, grouping, clustering.size)
                     if clustering
-                    else Total(scores.mT @ scores)
+                    else Total(scores @ scores.mT)
                 )
+
+    def _of(self, score: Score, where: Array | slice, sums: Sequence[Array]) -> Array:
+        """(..., K, units)."""
+        space = score.space
+        loadings = beside(score.influence, score.residual[..., None])[..., space.split :, :]
+        between = loadings.mT @ space.units[..., where, :].mT
+        scores = between[..., :-1, :]
+        scores *= between[..., -1:, :] * space.weight[..., None, where]
+        if score in self.places:
+            scores += within_loadings(space, score.influence).mT @ sums[self.places[score]]
+        return scores
 
 
 def unit_meats(
@@ -102,15 +103,15 @@ def unit_meats(
             whole, partial = (as_run(np.flatnonzero(m)) for m in (~split[codes], split[codes]))
             unfinished = np.stack([one[..., partial] for one in sums])
             yield Total(unfinished, Groups(slots[codes[partial]]), int(slots[-1]) + 1)
-            yield from totals_of(codes[whole], [one[..., whole].mT for one in sums])
+            yield from totals_of(codes[whole], [one[..., whole] for one in sums])
 
         kept, *found = panel.sums(task, LABEL)
-        held = list(np.moveaxis(kept, 0, -2))
+        held = list(np.moveaxis(kept, 0, -1))
     order = np.arange(len(waiting))
     runs = [order[run] for run in unit_slices(len(order))]
 
     def finish(run: Array) -> Iterator[Total]:
-        return totals_of(waiting[run], [one[..., as_run(run), :] for one in held])
+        return totals_of(waiting[run], [one[..., as_run(run)] for one in held])
 
     if rest := sum_over(HeldRows(runs), finish, LABEL):
         found = [a + b for a, b in zip(found, rest, strict=True)] if found else rest

@@ -15,36 +15,32 @@ from ..arrays import Array
 Tally = Counter[tuple[str, str]]
 
 
-def _starts_run(codes: Array) -> Array:
-    starts = np.ones(len(codes), bool)
-    np.not_equal(codes[1:], codes[:-1], out=starts[1:])
-    return starts
-
-
-def _sorting_order(codes: Array) -> Array:
-    """A stable argsort. Sorting codes with the row packed beneath them is several times faster."""
-    bits = len(codes).bit_length()
-    if int(codes.max()).bit_length() + bits > 62:
-        return np.argsort(codes, kind="stable")
-    return np.sort(codes.astype(np.int64) << bits | np.arange(len(codes))) & ((1 << bits) - 1)
+def _renumbered(codes: Array) -> tuple[Array, Array]:
+    """The distinct codes in order, and each row's place among them."""
+    span = int(codes.max()) + 1
+    if span > 32 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    # A table over all the codes is several times faster than sorting, unless it is far larger.
+    seen, places = np.zeros(span, bool), np.empty(span, np.int32)
+    seen[codes] = True
+    distinct = np.flatnonzero(seen)
+    places[distinct] = np.arange(len(distinct))
+    return distinct, places.take(codes).astype(np.intp)
 
 
 class Groups:
     """The rows of a block, grouped by a code."""
 
     def __init__(self, codes: Array) -> None:
-        self._starts = np.flatnonzero(_starts_run(codes))
-        self.codes = codes[self._starts]
         self._local: Array | None = None
-        self._order: Array | None = None
-        if not (self.codes[1:] > self.codes[:-1]).all():
-            self._order = _sorting_order(codes)
-            codes = codes.take(self._order)
-            starts_run = _starts_run(codes)
+        if (codes[1:] >= codes[:-1]).all():
+            starts_run = np.ones(len(codes), bool)
+            np.not_equal(codes[1:], codes[:-1], out=starts_run[1:])
             self._starts = np.flatnonzero(starts_run)
-            self.codes, self._local = codes[self._starts], np.empty(len(codes), np.intp)
-            self._local[self._order] = np.cumsum(starts_run) - 1
-        self.counts = np.diff(self._starts, append=len(codes))
+            self.codes, self.counts = codes[self._starts], np.diff(self._starts, append=len(codes))
+        else:
+            self.codes, self._local = _renumbered(codes)
+            self.counts = np.bincount(self._local)
 
     def sum(self, values: Array) -> Array:
         count = len(self.codes)
@@ -73,8 +69,15 @@ class Groups:
         """Like `sum`, for minima, maxima and bit masks."""
         if operation is np.add:
             return self.sum(values)
-        ordered = values if self._order is None else values.take(self._order, axis=-1)
-        return operation.reduceat(ordered, self._starts, axis=-1)
+        if self._local is None:
+            return operation.reduceat(values, self._starts, axis=-1)
+        member = np.empty(len(self.codes), np.intp)
+        member[self._local] = np.arange(len(self._local))
+        # Starting from one member counts it twice, which these operations do not mind.
+        folded = values.take(member, axis=-1)
+        for column in np.ndindex(values.shape[:-1]):
+            operation.at(folded[column], self._local, values[column])
+        return folded
 
     def spread(self, per_group: Array) -> Array:
         """Each group's value on each of its rows."""

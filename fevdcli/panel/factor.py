@@ -5,9 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..parallel import ordered_map
 
 # A Cholesky pivot of p loses about 1/p² of the precision; below this, QR takes over.
 _SMALLEST_PIVOT = 1e-2
+_UNITS_AT_ONCE = 1 << 14
+
+
+def unit_slices(count: int) -> list[slice]:
+    """Runs of units small enough to work on in the processor's cache."""
+    return [slice(start, start + _UNITS_AT_ONCE) for start in range(0, count, _UNITS_AT_ONCE)]
+
+
+def weighted_factor(units: Array, weight: Array) -> Array:
+    """The square root of Σ weight_i · u_i u_i', for (..., N, q) values."""
+
+    def of_run(run: slice) -> Array:
+        return factor((units[..., run, :] * np.sqrt(weight[..., run, None])).mT)
+
+    parts = list(ordered_map(of_run, unit_slices(units.shape[-2])))
+    return parts[0] if len(parts) == 1 else stacked(parts)
 
 
 def factor(columns: Array) -> Array:

@@ -75,7 +75,9 @@ class KeyIndex:
         codes = self._find(words, hashes)
         # A second round is needed only where two new keys share all 64 bits of their hash.
         while len(new := np.flatnonzero(codes < 0)):
-            firsts = new[np.sort(np.unique(hashes[new], return_index=True)[1])]
+            leading, firsts = words[new, 0], new
+            if not (leading[1:] > leading[:-1]).all():  # rising keys are distinct already
+                firsts = new[np.sort(np.unique(hashes[new], return_index=True)[1])]
             self._add(words[firsts], hashes[firsts])
             if len(firsts) == len(new):
                 codes[new] = np.arange(self.count - len(new), self.count)

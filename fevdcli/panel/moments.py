@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .blocks import Block
+from .factor import weighted_factor
 from .folds import as_run
 
 CONSTANT = -1  # the last column
@@ -50,6 +51,11 @@ class Moments:
         return self.copies * self.size
 
     @cached_property
+    def between(self) -> Array:
+        """(m, m): the square root of the cross-product of the unit means, weighted by size."""
+        return weighted_factor(self.means, self.weight)
+
+    @cached_property
     def grand_mean(self) -> Array:
         """Zero but for rounding, unless the units have been resampled."""
         total = (self.weight[..., None, :] @ self.means)[..., 0, :]
@@ -62,8 +68,12 @@ class Moments:
         means = (
             self.means[..., where, :] if isinstance(where, slice) else self.means.take(where, -2)
         )
-        means = means.mT[..., columns, :] + self.centre[..., columns, None]
-        spread = block.scaled(block.units.spread(means))
+        # One product picks the columns, transposes them, and adds the centre by the constant.
+        picker = (
+            np.eye(self.width)[columns]
+            + self.centre[..., columns, None] * np.eye(self.width)[CONSTANT]
+        )
+        spread = block.scaled(block.units.spread(picker @ means.mT))
         run = as_run(columns)
         return np.subtract(block.values[..., run, :], spread, out=spread)
 

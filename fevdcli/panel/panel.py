@@ -136,7 +136,6 @@ def held_panel(block: Block, periods: Periods | None = None, shift: Array | None
     """A panel of rows in memory, clustered by unit. The block may hold a batch of draws."""
     size, means, within = unit_moments(block)
     width = block.values.shape[-2]
-    means = np.concatenate([means, np.zeros((*means.shape[:-1], 1))], axis=-1)
     shift, single = np.zeros(width) if shift is None else shift, np.zeros(width, bool)
     moments = centred_moments(within, means, size, block.units.counts, shift, single)
     return Panel(HeldRows([block]), moments, np.zeros(len(size), bool), single, periods=periods)

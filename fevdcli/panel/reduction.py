@@ -23,7 +23,7 @@ class Reduction:
     rows: Array
     pieces: Array  # the number of blocks that each unit had rows in
     size: Array  # the sum of squares of each unit's column of ones
-    means: Array  # (units, columns)
+    means: Array  # (units, columns + 1)
     within: Array  # the square root of the within cross-products
     traits: Array  # (units, traits): each unit's cluster codes, and last its weight
     mixed: Array  # for each trait, whether it varies inside some unit
@@ -53,13 +53,15 @@ class Reduction:
 
 
 def unit_moments(block: Block) -> tuple[Array, Array, Array]:
-    """Sizes, means and within root of a block's units."""
+    """Sizes, means and within root of a block's units. The means have room for the constant."""
     units = block.units
     size = units.counts.astype(float) if block.ones is None else units.sum(block.ones**2)
     means = units.sum(block.scaled(block.values)) / size
     deviations = block.scaled(units.spread(means))
     np.subtract(block.values, deviations, out=deviations)
-    return size, means.mT, factor(deviations)
+    by_unit = np.zeros((*means.shape[:-2], len(size), means.shape[-2] + 1))
+    by_unit[..., :-1] = means.mT
+    return size, by_unit, factor(deviations)
 
 
 class Reducer:
@@ -85,7 +87,6 @@ class Reducer:
         pairs = zip(traits, by_row, strict=True)
         mixed = np.array([(units.spread(trait) != values).any() for trait, values in pairs], bool)
         cluster_rows = [(groups.codes, groups.counts) for groups in map(Groups, block.clusters)]
-        means = np.ascontiguousarray(means)
         facts = (traits.T, mixed, block.tally, cluster_rows, _visits(block))
         return Reduction(
             units.codes, units.counts, np.ones(len(size), np.int32), size, means, within, *facts
@@ -101,13 +102,14 @@ class Reducer:
         before = rows_at(self.size, where)
         share = part.size / (before + part.size)
         means = rows_at(self.means, where)
-        gaps = part.means - means[:, :-1]
+        gaps = part.means - means
         seen = np.flatnonzero(before)
         # A split unit's rows also vary by the distance between the means of its two halves.
-        split = gaps.take(seen, axis=0) * np.sqrt(before * share)[seen, None]
-        self.within = stacked([self.within, part.within, factor(split.T)])
+        halved = slice(None) if 2 * len(seen) > len(gaps) else seen  # the rest have weight zero
+        split = gaps[halved] * np.sqrt(before[halved] * share[halved])[:, None]
+        self.within = stacked([self.within, part.within, factor(split.T)[:-1, :-1]])
         gaps *= share[:, None]
-        means[:, :-1] += gaps
+        means += gaps
         put_back(self.means, where, means)
         if part.mixed.size:
             self.mixed |= part.mixed | (self.traits[part.units[seen]] != part.traits[seen]).any(0)
@@ -151,7 +153,7 @@ class Reducer:
             self.rows[units],
             self.pieces[units],
             self.size[units],
-            self.means[units, :-1],
+            self.means[units],
             self.within,
             self.traits[units],
             self.mixed,

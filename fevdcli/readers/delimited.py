@@ -70,7 +70,8 @@ class DelimitedSource(Source):
             if not self._guessed_encoding:
                 self._guessed_encoding = True
                 self.notes.append(
-                    f"{self.name} is not all UTF-8: read the rest as Windows-1252; --encoding changes that."
+                    f"{self.name} is not all UTF-8: read the rest as Windows-1252; "
+                    "--encoding changes that."
                 )
             # Byte by byte, so that one stray byte does not respell the ids around it.
             return chunk.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
