@@ -60,7 +60,7 @@ def test_a_batch_gives_what_the_command_gives_draw_by_draw(simulate, vcov):
         )
         for values in draw_batch(process, Plan([], [], 3, 1), 0)
     ]
-    flags = f"--design breusch --n 40 --t 3 --strength 0.6 --endogeneity 0.3 --reps 3 --seed 1"
+    flags = "--design breusch --n 40 --t 3 --strength 0.6 --endogeneity 0.3 --reps 3 --seed 1"
     found = simulate(f"{flags} --vcov {vcov} --models {models}")
     assert len(found) == 10
     for row in found.itertuples():
