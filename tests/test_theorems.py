@@ -141,3 +141,27 @@ def test_output_does_not_depend_on_the_thread_count(fevd, monkeypatch, small_bat
         outputs.add(fevd(line + " --reps 50 --format json").out)
     assert len(outputs) == 1
     assert '"shrink"' in outputs.pop()
+
+
+@pytest.mark.parametrize(("keep", "shuffled"), [(1, False), (0.8, False), (1, True)])
+def test_the_paths_for_large_panels_follow_the_formula(keep, shuffled, tmp_path, monkeypatch):
+    """Long blocks, units cut between them, and a second read of the file."""
+    monkeypatch.setattr("fevdcli.panel.memory.BLOCK_BYTES", 0)
+    frame = panel(6, 30_000, keep=keep)
+    (frame.sample(frac=1, random_state=0) if shuffled else frame).to_parquet(tmp_path / "p.parquet")
+    found = compared(tmp_path / "p.parquet", models="pols,fe")
+    values = frame[["y", *X, *Z]]
+    centred = {
+        "pols": values - values.mean(),
+        "fe": values - values.groupby(frame.id).transform("mean"),
+    }
+    for model, terms in (("pols", X + Z), ("fe", X)):
+        regressors, outcome = centred[model][terms], centred[model].y
+        bread = np.linalg.inv(regressors.T @ regressors)
+        coef = bread @ (regressors.T @ outcome)
+        scores = regressors.mul(outcome - regressors @ coef, axis=0).groupby(frame.id).sum()
+        n, units = len(frame), len(scores)
+        factor = units / (units - 1) * (n - 1) / (n - len(terms) - 1)
+        errors = np.sqrt(factor * ((scores @ bread) ** 2).sum())
+        close(column(found[model], "coef", terms), coef, 1e-10)
+        close(column(found[model], "se", terms), errors, 1e-10)

@@ -11,7 +11,7 @@ from ..estimators.algebra import beside
 from ..estimators.estimate import Sandwich, Score
 from ..estimators.rows import row_values, within_loadings
 from ..panel.blocks import Block, Groups
-from ..panel.factor import unit_slices
+from ..panel.factor import cross_product, unit_slices
 from ..panel.folds import HeldRows, Total, as_run, sum_over
 from ..panel.panel import Clustering, Panel
 
@@ -63,7 +63,7 @@ class _UnitTotals:
                 yield (
                     Total(scores, grouping, clustering.size)
                     if clustering
-                    else Total(scores @ scores.mT)
+                    else Total(cross_product(scores))
                 )
 
     def _of(self, score: Score, where: Array | slice, sums: Sequence[Array]) -> Array:
@@ -142,7 +142,7 @@ def row_meats(
         for sandwich in sandwiches:
             scores = row_scores(sandwich, block, deviations)
             for grouping, size in zip(groups, sizes, strict=True):
-                yield Total(scores, grouping, size) if size else Total(scores @ scores.mT)
+                yield Total(scores, grouping, size) if size else Total(cross_product(scores))
 
     totals = iter(panel.sums(task, LABEL))
     return [

@@ -53,16 +53,22 @@ class Groups:
             totals[column] = np.bincount(self._local, values[column], count)
         return totals
 
-    def _sum_runs(self, values: Array) -> Array:
-        inner = self.counts[1:-1]  # the block may cut through the first and the last group
+    def _equal_runs(self, values: Array) -> Array | None:
+        """A (..., groups, rows each) view where the groups are equally long, as in a balanced
+        panel. It leaves out the first and the last, which the block may cut through."""
+        inner = self.counts[1:-1]
         if len(inner) < 8 or inner.min() != inner.max():
-            return np.add.reduceat(values, self._starts, axis=-1)
-        # Equal runs, as in a balanced panel, make a matrix product, which is four times faster.
+            return None
         first, last = self._starts[1], self._starts[-1]
+        return values[..., first:last].reshape(*values.shape[:-1], len(inner), inner[0])
+
+    def _sum_runs(self, values: Array) -> Array:
+        if (runs := self._equal_runs(values)) is None:
+            return np.add.reduceat(values, self._starts, axis=-1)
         totals = np.empty((*values.shape[:-1], len(self.codes)))
-        runs = values[..., first:last].reshape(*values.shape[:-1], len(inner), inner[0])
-        np.matmul(runs, np.ones(inner[0]), out=totals[..., 1:-1])
-        totals[..., 0], totals[..., -1] = values[..., :first].sum(-1), values[..., last:].sum(-1)
+        np.matmul(runs, np.ones(runs.shape[-1]), out=totals[..., 1:-1])  # four times faster
+        totals[..., 0] = values[..., : self._starts[1]].sum(-1)
+        totals[..., -1] = values[..., self._starts[-1] :].sum(-1)
         return totals
 
     def fold(self, operation: np.ufunc, values: Array) -> Array:
@@ -81,9 +87,15 @@ class Groups:
 
     def spread(self, per_group: Array) -> Array:
         """Each group's value on each of its rows."""
-        if self._local is None:
+        if self._local is not None:
+            return per_group.take(self._local, axis=-1)
+        rows = np.empty((*per_group.shape[:-1], self.counts.sum()), per_group.dtype)
+        if (runs := self._equal_runs(rows)) is None:
             return np.repeat(per_group, self.counts, axis=-1)
-        return per_group.take(self._local, axis=-1)
+        runs[...] = per_group[..., 1:-1, None]  # unlike np.repeat, this lets other threads run
+        rows[..., : self._starts[1]] = per_group[..., :1]
+        rows[..., self._starts[-1] :] = per_group[..., -1:]
+        return rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,8 @@ from ..parallel import ordered_map
 # A Cholesky pivot of p loses about 1/p² of the precision; below this, QR takes over.
 _SMALLEST_PIVOT = 1e-2
 _UNITS_AT_ONCE = 1 << 14
+_RUN_ROWS = 512
+_NARROW_COLUMNS = 22
 
 
 def unit_slices(count: int) -> list[slice]:
@@ -27,9 +29,24 @@ def weighted_factor(units: Array, weight: Array) -> Array:
     return parts[0] if len(parts) == 1 else stacked(parts)
 
 
+def cross_product(columns: Array) -> Array:
+    """AA', where A is (..., columns, rows)."""
+    width, runs = columns.shape[-2], columns.shape[-1] // _RUN_ROWS
+    if columns.ndim > 2 or runs < 8 or not 1 < width <= _NARROW_COLUMNS:
+        return np.asarray(columns @ columns.mT)
+    # One long product with a small result holds the GIL, and BLAS's symmetric routine is slow
+    # on so few columns. Short runs, with a column held back, avoid both.
+    cut = runs * _RUN_ROWS
+    pieces = columns[:, :cut].reshape(width, runs, _RUN_ROWS).swapaxes(0, 1)
+    upper = np.zeros((width, width))
+    upper[:-1] = np.triu((pieces[:, :-1] @ pieces.mT).sum(axis=0))
+    upper[-1, -1] = columns[-1, :cut] @ columns[-1, :cut]
+    return np.asarray(upper + np.triu(upper, 1).T + columns[:, cut:] @ columns[:, cut:].T)
+
+
 def factor(columns: Array) -> Array:
     """A square R with R'R = AA', where A is (..., columns, rows)."""
-    gram = columns @ columns.mT
+    gram = cross_product(columns)
     norms = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
     safe = np.where(norms > 0, norms, 1)
     correlation = gram / safe[..., None] / safe[..., None, :]

@@ -37,7 +37,7 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
     """The panel and the notes on its rows. With `shape_only` no column is reduced."""
     variables = [] if shape_only else sample.variables
     rows: Rows = TransformedRows(sample, _without_values) if shape_only else sample
-    reducer = Reducer(len(variables))
+    reducer = Reducer(len(variables), sample.source.n_rows or 0)
     rows.scan(reducer, "Reading")
     if not reducer.n_units:
         raise sample.nothing_left(reducer.tally)

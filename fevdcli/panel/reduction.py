@@ -16,6 +16,8 @@ from .factor import factor, stacked
 from .folds import as_run, put_back, rows_at
 from .keys import KeyIndex, grown
 
+_RESERVED_BYTES = 128 << 20
+
 
 @dataclass(frozen=True)
 class Reduction:
@@ -65,8 +67,8 @@ def unit_moments(block: Block) -> tuple[Array, Array, Array]:
 
 
 class Reducer:
-    def __init__(self, n_columns: int) -> None:
-        self.n_units = 0
+    def __init__(self, n_columns: int, expected_rows: int = 0) -> None:
+        self.n_units, self._expected_rows = 0, expected_rows
         self.rows, self.pieces, self.size = np.zeros(0, int), np.zeros(0, np.int32), np.zeros(0)
         self.means = np.zeros((0, n_columns + 1))  # with room for the constant
         self.within = np.zeros((n_columns, n_columns))
@@ -128,9 +130,7 @@ class Reducer:
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:
             self.traits, self.mixed = np.zeros((0, part.mixed.size)), part.mixed.copy()
-            # Unpickled on a worker, these would not own their memory, and could not be resized.
-            self.rows, self.pieces = self.rows.copy(), self.pieces.copy()
-            self.size, self.means = self.size.copy(), self.means.copy()
+            self._reserve(part)
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
         self.n_units = max(self.n_units, int(part.units[-1]) + 1)
         if self.n_units > len(self.rows):
@@ -138,6 +138,15 @@ class Reducer:
             room = self.n_units + self.n_units // 8
             for store in (self.rows, self.pieces, self.size, self.means, self.traits):
                 store.resize((room, *store.shape[1:]), refcheck=False)
+
+    def _reserve(self, first: Reduction) -> None:
+        """Room for the units that the first part foretells. What stays unused costs nothing."""
+        foretold = len(first.units) * self._expected_rows // max(1, first.tally["rows", "read"])
+        room = min(foretold, _RESERVED_BYTES // (8 * self.means.shape[1]))
+        stores = (self.rows, self.pieces, self.size, self.means, self.traits)
+        self.rows, self.pieces, self.size, self.means, self.traits = (
+            np.zeros((room, *store.shape[1:]), store.dtype) for store in stores
+        )
 
     def visits(self) -> tuple[Array, Array, Array] | None:
         slots = self._visit_index.keys.astype(np.intp)
