@@ -146,8 +146,10 @@ def scale(options):
     print("| panel | seconds | seconds a million rows | peak MB |\n| --- | --: | --: | --: |")
     for name in (name for name in cases if options.only in name):
         millions, command = cases[name]
-        # The kernel refuses the process any writable memory past the cap.
-        (run,) = medians([["prlimit", f"--data={CAP_BYTES}", *command()]], options.runs)
+        # The kernel refuses the process any address space past the cap.
+        capped = ["prlimit", f"--as={CAP_BYTES}", *command()]
+        measure(capped)  # brings the file into the page cache
+        (run,) = medians([capped], options.runs)
         print(
             f"| {name} | {run.seconds:.2f} | {run.seconds / millions:.2f} | {run.megabytes:,.0f} |",
             flush=True,

@@ -12,6 +12,8 @@ def _keep_freed_memory() -> None:
         return
     import ctypes
 
+    # Arrow's own allocator reserves a gigabyte of address space, which counts under ulimit.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         trim_threshold, top_pad, mmap_threshold, arena_max = -1, -2, -3, -8  # from malloc.h
         mallopt(arena_max, 1)

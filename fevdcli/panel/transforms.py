@@ -27,10 +27,13 @@ def differenced(line: Array, block: Block) -> Block:
 
 def prais_winsten(line: Array, rho: float, block: Block) -> Block:
     block, later = in_time_order(block, line)
+    starts = np.delete(np.arange(len(block)), later)
 
     def filtered(values: Array) -> Array:
-        result = np.sqrt(1 - rho**2) * values
-        result[..., later] = values[..., later] - rho * values[..., later - 1]
+        result = np.empty_like(values)
+        np.multiply(values[..., :-1], -rho, out=result[..., 1:])
+        result[..., 1:] += values[..., 1:]
+        result[..., starts] = np.sqrt(1 - rho**2) * values[..., starts]
         return result
 
     ones = filtered(block.scaled(np.ones(len(block))))
