@@ -30,7 +30,7 @@ def _option(name: str, setting: Setting, hidden: bool = False) -> Parameter:
         flag(name),
         *["-o"] * (name == "output"),
         help=setting.help,
-        metavar=setting.metavar or None,
+        metavar=setting.metavar or " ",  # or a switch would seem to take <bool>
         show_default=False,
         hidden=hidden,
         rich_help_panel=setting.section,

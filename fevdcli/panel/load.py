@@ -15,7 +15,7 @@ from .ordering import repeated_periods
 from .panel import Panel, reduced_panel
 from .reduction import Reducer
 from .sample import Sample
-from .selection import sample_notes
+from .selection import nothing_left, sample_notes
 
 _SUMMARY_WORDS = r"(?i)^(?:(?:grand |sub-?)?totals?|sum|mean|average|gesamt|summe):?$"
 
@@ -40,7 +40,7 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
     reducer = Reducer(len(variables), sample.source.n_rows or 0)
     rows.scan(reducer, "Reading")
     if not reducer.n_units:
-        raise sample.nothing_left(reducer.tally)
+        raise nothing_left(reducer.tally, sample.source.name, sample.roles, sample.periods)
     sample.source.n_rows = reducer.tally["rows", "read"]
     rounded = {column for kind, column in reducer.tally if kind == "single"}
     single = np.array([not rounded.isdisjoint(v.node.columns()) for v in variables], bool)

@@ -10,18 +10,18 @@ import pyarrow as pa
 
 from .. import progress
 from ..arrays import Array
-from ..errors import InputError, counted
+from ..errors import counted
 from ..parallel import ordered_map, read_ahead
 from ..readers.source import Batch, Source
 from . import ordering
-from .blocks import Block, Tally
+from .blocks import Block
 from .evaluate import Evaluator, key_columns
 from .folds import Fold
 from .keys import Encoder
 from .levels import factor_levels
 from .memory import Memory, Outline
 from .periods import Periods, read_periods
-from .selection import Selection, drop_causes
+from .selection import Selection, nothing_left
 from .surveys import LevelSurvey, PeriodSurvey
 from .syntax import Node
 from .terms import Roles, Variable, expand
@@ -86,7 +86,7 @@ class Sample:
         if survey.factors or roles.weights:
             self.scan(survey, "Finding levels", "selections")
             if not survey.n_rows:
-                raise self.nothing_left(survey.tally)
+                raise nothing_left(survey.tally, source.name, roles, self.periods)
             self._mean_weight = survey.weight_sum / survey.n_rows
         levels = {}
         for node, raw in zip(survey.factors, survey.values, strict=True):
@@ -108,22 +108,6 @@ class Sample:
         )
         batches = self.source.batches(self._columns, self._numeric)
         self._sorted = ordering.sorted_by_unit(batches, self.roles.id, 1 << 16)
-
-    def nothing_left(self, tally: Tally) -> InputError:
-        name = self.source.name
-        if not tally["rows", "read"]:
-            return InputError(f"{name} has a header but no rows. Check the step that made it.")
-        if not tally["rows", "dropped"]:
-            return InputError(f"--where leaves no rows of {name}. Loosen the filter.")
-        lagged = self.periods and self.roles.has_lags
-        step = (
-            f" Periods are taken to be {self.periods.step} apart."
-            if self.periods and lagged
-            else ""
-        )
-        return InputError(
-            f"No row of {name} is complete ({drop_causes(tally)}).{step} Remove the terms at fault."
-        )
 
     def scan(self, fold: Fold, label: str, stage: Stage = "blocks") -> None:
         if self.scanner:

@@ -10,6 +10,7 @@ from ..arrays import Array, from_numpy, present
 from ..errors import InputError, counted
 from .blocks import Tally
 from .evaluate import Evaluator, key_columns
+from .periods import Periods
 from .syntax import Node
 from .terms import Roles
 
@@ -118,10 +119,21 @@ _CAUSES = {
 }
 
 
-def drop_causes(tally: Tally) -> str:
+def _drop_causes(tally: Tally) -> str:
     found = sorted((list(_CAUSES).index(k), k, name) for k, name in tally if k in _CAUSES)
     return "; ".join(
         f"{_CAUSES[kind].format(name)}: {tally[kind, name]:,}" for _, kind, name in found
+    )
+
+
+def nothing_left(tally: Tally, name: str, roles: Roles, periods: Periods | None) -> InputError:
+    if not tally["rows", "read"]:
+        return InputError(f"{name} has a header but no rows. Check the step that made it.")
+    if not tally["rows", "dropped"]:
+        return InputError(f"--where leaves no rows of {name}. Loosen the filter.")
+    step = f" Periods are taken to be {periods.step} apart." if periods and roles.has_lags else ""
+    return InputError(
+        f"No row of {name} is complete ({_drop_causes(tally)}).{step} Remove the terms at fault."
     )
 
 
@@ -132,7 +144,7 @@ def sample_notes(tally: Tally) -> Sequence[str]:
         undecided = f", {unknown:,} of them for a missing value in it" if unknown else ""
         notes.append(f"--where left out {left_out:,} of {counted(read, 'row')}{undecided}.")
     if dropped := tally["rows", "dropped"]:
-        notes.append(f"Dropped {dropped:,} of {counted(read, 'row')} ({drop_causes(tally)}).")
+        notes.append(f"Dropped {dropped:,} of {counted(read, 'row')} ({_drop_causes(tally)}).")
     return notes + [
         f"Warning: {column} is stored as float32 with values above 2^24 (16,777,216), so "
         "distinct ids may have been rounded into one. Store it as an integer or as text."

@@ -11,7 +11,7 @@ from ..inference.distributions import critical_value
 from .choice import shown_name
 from .display import Display
 from .figure import COLOURS, caption, panels
-from .regressions import visible_terms
+from .regression_parts import visible_terms
 
 MAX_PANELS = 48
 

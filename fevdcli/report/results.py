@@ -5,10 +5,11 @@ from typing import Any
 
 from ..analysis.records import Comparison, Description, Diagnosis, Origin
 from ..analysis.run import Analysis, failure_lines
-from . import regressions
 from .choice import shown_terms
 from .display import Display
 from .documents import document, plain
+from .in_full import in_full
+from .side_by_side import side_by_side
 from .table import Report
 
 _TERM_COLUMNS = ("term", "coef", "se", "stat", "p", "ci_low", "ci_high", "df", "se_stage3")
@@ -62,11 +63,7 @@ def _comparison(result: Comparison, display: Display) -> Report:
     tables = []
     if result.models:
         full = result.origin.command != "compare" and not display.beneath
-        tables = (
-            regressions.in_full(result, display)
-            if full
-            else [regressions.side_by_side(result, display)]
-        )
+        tables = in_full(result, display) if full else [side_by_side(result, display)]
     failed = [{"model": name, "reason": reason} for name, reason in result.failed.items()]
     content = _document(result, display, models=result.models, failed=failed, tests=result.tests)
     draw = partial(draw_coefficients, result, display)

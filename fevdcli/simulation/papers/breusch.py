@@ -6,7 +6,7 @@ from ...analysis.records import Comparison as Fits
 from ...analysis.run import analyse
 from ...report.display import Display
 from ...report.plots import draw_coefficients
-from ...report.regressions import side_by_side
+from ...report.side_by_side import side_by_side
 from ...samples import sample_path
 from ...spec import Spec
 from ..summary import Record, having
