@@ -13,7 +13,7 @@ from ..settings import Setting, flag, settings_of
 from ..version import __version__
 from ..workflow.commands import COMMANDS
 from . import actions, streams
-from .manual import EXAMPLES, SUMMARIES, section_of
+from .manual import SUMMARIES, example_of, section_of
 
 DEFAULT_RTOL = 1e-6
 _HELP_FLAGS = {"help_option_names": ["--help", "-h"]}
@@ -159,7 +159,7 @@ def _root(
 
 
 def _examples(*commands: str) -> str:
-    return "\n\n".join(["Example:", *(f"fevd {name} {EXAMPLES[name]}" for name in commands)])
+    return "\n\n".join(["Example:", *(line for name in commands for line in example_of(name))])
 
 
 def build_app(only: str | None = None) -> typer.Typer:

@@ -24,7 +24,7 @@ SUMMARIES = {
     "simulate": "Monte Carlo experiments, on a paper's design or on your own panel.",
     "replicate": "A paper's table or figure, beside the paper's own numbers.",
 }
-EXAMPLES = {
+_ARGUMENTS = {
     "compare": _TRADE,
     "describe": "jtrain.csv --id fcode --time year --x lscrap,grant,grant_1",
     "diagnose": f"{_WAGES} --time year",
@@ -35,6 +35,16 @@ EXAMPLES = {
     "simulate": "--design breusch --strength 0.6 --endogeneity 0,0.3 --reps 500",
     "replicate": "rodrigues",
 }
+_PREPARATIONS = {
+    "run": f"fevd compare {_TRADE} --save-spec analysis.toml",
+    "check": f"fevd compare {_TRADE} --output result.json",
+}
+
+
+def example_of(command: str) -> list[str]:
+    """Lines that run as they stand in a folder with the sample panels."""
+    before = [_PREPARATIONS[command]] if command in _PREPARATIONS else []
+    return [*before, f"fevd {command} {_ARGUMENTS[command]}"]
 
 
 def section_of(command: str) -> str:

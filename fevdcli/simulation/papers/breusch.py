@@ -150,7 +150,7 @@ def figure(number: int, n: int, t: int, request: Request) -> Outcome:
         rmse_table(
             records, f"Breusch et al., Figure {number}: RMSE of z3, N {n}, T {t}", request.digits
         ),
-        comparison_table("What their text says of Figure 1", claims, None),
+        comparison_table(f"Their claims about Figure 1, at N {n} and T {t}", claims, None),
     ]
     remarks = [
         "Their text gives no values from the figure, so its claims are checked instead.",
