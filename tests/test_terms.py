@@ -181,3 +181,14 @@ def test_keys_are_numbered_as_pandas_numbers_them(seed):
     assert list(zip(*(keys.to_pylist() for keys in encoder.values()), strict=True)) == list(
         distinct
     )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_keys_that_rise_and_then_recur_keep_their_codes(seed):
+    random = np.random.default_rng(seed)
+    rising = np.sort(random.integers(0, 2000, 3000 * seed + 500))
+    numbers = np.concatenate([rising, random.integers(-50, 2500, 1000), rising])
+    encoder = Encoder(["a"])
+    pieces = np.split(numbers, np.sort(random.integers(0, len(numbers), 40)))
+    codes = np.concatenate([encoder.encode([pa.array(piece)]) for piece in pieces])
+    assert (codes == pd.factorize(numbers)[0]).all()

@@ -52,6 +52,7 @@ class KeyIndex:
         self.count = 0
         self._keys = np.zeros((1, 1), np.uint64)
         self._slots = np.full(1024, -1, np.int32)
+        self._placed = 0  # how many of the keys have a slot
 
     @property
     def keys(self) -> Array:
@@ -70,7 +71,21 @@ class KeyIndex:
             return self._find_or_add(words)
         return np.repeat(self._find_or_add(words[starts]), np.diff(starts, append=len(words)))
 
+    def _if_rising(self, words: Array) -> Array | None:
+        """Codes without the table, while the keys only rise, as in a file sorted by unit."""
+        if self._placed or words.shape[1] > 1:
+            return None
+        continued = int(self.count > 0 and words[0, 0] == self.keys[-1, 0])
+        run = np.concatenate([self.keys[-1:, 0], words[continued:, 0]])
+        if (run[1:] <= run[:-1]).any():
+            return None
+        self._append(words[continued:])
+        return np.arange(self.count - len(words), self.count)
+
     def _find_or_add(self, words: Array) -> Array:
+        if (codes := self._if_rising(words)) is not None:
+            return codes
+        self._place()
         hashes = _hash(words)
         codes = self._find(words, hashes)
         # A second round is needed only where two new keys share all 64 bits of their hash.
@@ -78,7 +93,8 @@ class KeyIndex:
             leading, firsts = words[new, 0], new
             if not (leading[1:] > leading[:-1]).all():  # rising keys are distinct already
                 firsts = new[np.sort(np.unique(hashes[new], return_index=True)[1])]
-            self._add(words[firsts], hashes[firsts])
+            self._append(words[firsts])
+            self._place()
             if len(firsts) == len(new):
                 codes[new] = np.arange(self.count - len(new), self.count)
             else:
@@ -101,14 +117,17 @@ class KeyIndex:
             rows, slots = rows[taken], slots[taken]
         return codes
 
-    def _add(self, words: Array, hashes: Array) -> None:
+    def _append(self, words: Array) -> None:
         first, self.count = self.count, self.count + len(words)
         self._keys = grown(self._keys, self.count)
         self._keys[first : self.count] = words
+
+    def _place(self) -> None:
+        first, self._placed = self._placed, self.count
         if 3 * self.count > len(self._slots):
-            self._slots = np.full(1 << (6 * self.count).bit_length(), -1, np.int32)
-            first, hashes = 0, _hash(self.keys)
-        codes, slots = np.arange(first, self.count, dtype=np.int32), self._home(hashes)
+            first, self._slots = 0, np.full(1 << (6 * self.count).bit_length(), -1, np.int32)
+        codes = np.arange(first, self.count, dtype=np.int32)
+        slots = self._home(_hash(self.keys[first:]))
         while len(codes):
             free = self._slots.take(slots) < 0
             self._slots[slots[free]] = codes[free]

@@ -102,17 +102,21 @@ class Reducer:
         self._make_room(part)
         where = as_run(part.units)
         before = rows_at(self.size, where)
-        share = part.size / (before + part.size)
-        means = rows_at(self.means, where)
-        gaps = part.means - means
         seen = np.flatnonzero(before)
+        # In a sorted file nearly all the units are new, and their means need only be stored.
+        mostly_new = 2 * len(seen) <= len(before)
+        halved, codes = (seen, part.units[seen]) if mostly_new else (slice(None), where)
+        share = part.size[halved] / (before[halved] + part.size[halved])
+        means = rows_at(self.means, codes)
+        gaps = part.means[halved] - means
         # A split unit's rows also vary by the distance between the means of its two halves.
-        halved = slice(None) if 2 * len(seen) > len(gaps) else seen  # the rest have weight zero
-        split = gaps[halved] * np.sqrt(before[halved] * share[halved])[:, None]
+        split = gaps * np.sqrt(before[halved] * share)[:, None]
         self.within = stacked([self.within, part.within, factor(split.T)[:-1, :-1]])
         gaps *= share[:, None]
         means += gaps
-        put_back(self.means, where, means)
+        if mostly_new:
+            self.means[where] = part.means
+        put_back(self.means, codes, means)
         if part.mixed.size:
             self.mixed |= part.mixed | (self.traits[part.units[seen]] != part.traits[seen]).any(0)
             self.traits[where] = part.traits
