@@ -54,6 +54,7 @@ def small_batches(monkeypatch):
     def shrink(rows=17):
         monkeypatch.setattr("fevdcli.readers.source.BATCH_ROWS", rows)
         monkeypatch.setattr("fevdcli.readers.chunks.CHUNK_BYTES", 2000)
+        monkeypatch.setattr("fevdcli.readers.delimited._CACHED_BYTES", 300)
         monkeypatch.setattr("fevdcli.panel.memory.BLOCK_BYTES", 0)
         monkeypatch.setattr("fevdcli.panel.memory.OUTLINE_BYTES", 0 if rows < 10 else 1 << 20)
         monkeypatch.setattr("fevdcli.panel.factor._UNITS_AT_ONCE", 7)

@@ -113,6 +113,12 @@ def test_chunk_boundaries_cut_nothing(read, small_batches, form):
     same_models(read(SAME[form]).json, EXPECTED, 1e-10)
 
 
+@pytest.mark.parametrize("cell", ["x" * 1_200_000, '"' + "a,b\n" * 300_000 + '"'], ids=len)
+def test_a_cell_longer_than_the_parsers_block(read, cell):
+    above, _, below = CLEAN.rpartition("Côte d'Ivoire")
+    same_models(read(above + cell + below).json, EXPECTED, 1e-10)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_random_dialects_are_sniffed(read, seed):
     random = np.random.default_rng(seed)
