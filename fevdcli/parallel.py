@@ -1,6 +1,7 @@
 """Threads that never change a result: work is cut the same way and merged in the same order."""
 
 import os
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -34,6 +35,22 @@ def steady_arithmetic() -> Iterator[None]:
 
     with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
         yield
+
+
+@contextmanager
+def starting_processes() -> Iterator[None]:
+    """Hold Ctrl-C back. Processes started meanwhile never see it, so only this one answers."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:

@@ -201,32 +201,26 @@ def test_a_plain_run_imports_nothing_heavy():
 
 
 @posix_only
-def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path):
+@pytest.mark.parametrize(
+    ("line", "label"),
+    [
+        ("fevd - --id id --x x1 --vcov bootstrap --reps 1000000", b"Bootstrap"),
+        ("simulate --design breusch --reps 200000", b"Simulating"),
+        ("simulate --design breusch --reps 200000 --scheduler local", b"Simulating"),
+    ],
+)
+def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path, line, label):
     import pty
 
+    if "--scheduler" in line:
+        pytest.importorskip("distributed", reason="needs the dask extra")
     panel().to_csv(tmp_path / "p.csv")
     scratch, (reader, terminal) = tmp_path / "scratch", pty.openpty()
     scratch.mkdir()
-    line = [
-        *COMMAND,
-        *[
-            "fevd",
-            "-",
-            "--id",
-            "id",
-            "--x",
-            "x1",
-            "--vcov",
-            "bootstrap",
-            "--reps",
-            "1000000",
-            "-o",
-            "t.tex",
-        ],
-    ]
     with open(tmp_path / "p.csv") as data:
         process = subprocess.Popen(
-            line,
+            [*COMMAND, *line.split(), "-o", "t.tex"],
+            start_new_session=True,
             stdin=data,
             stderr=terminal,
             cwd=tmp_path,
@@ -235,10 +229,10 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path):
         )
     os.close(terminal)
     shown = b""
-    while b"Bootstrap" not in shown:
+    while label not in shown:
         shown += os.read(reader, 4096)
-    assert list(scratch.iterdir())
-    process.send_signal(signal.SIGINT)
+    assert list(scratch.iterdir()) or " - " not in line  # the copy of standard input
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does, to the workers too
     while b"Interrupted" not in shown:
         shown += os.read(reader, 4096)
     assert process.wait(60) == 130

@@ -20,7 +20,7 @@ from ..inference.covariance import Covariances
 from ..inference.distributions import critical_value
 from ..inference.fitting import RESAMPLED, Fitted, Inference, Outcomes, fit_models
 from ..panel.panel import Panel, held_panel
-from ..parallel import core_count, steady_arithmetic
+from ..parallel import core_count, starting_processes, steady_arithmetic
 from .designs import Process
 from .misspecified import second_stage_only
 from .spec import SECOND_STAGE_ONLY
@@ -143,7 +143,7 @@ def _pieces(processes: Sequence[Process], plan: Plan) -> Iterator[Piece]:
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # for Windows, which cannot block it
     os.environ["FEVD_THREADS"] = "1"
 
 
@@ -155,7 +155,9 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[A
         return
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield from pool.map(work, pieces)
+        with starting_processes():
+            outcomes = pool.map(work, pieces)
+        yield from outcomes
     finally:
         pool.shutdown(cancel_futures=True)
 

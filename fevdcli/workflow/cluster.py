@@ -13,7 +13,7 @@ from ..estimators.registry import MODELS
 from ..panel.folds import Fold
 from ..panel.reduction import Reduction
 from ..panel.sample import Sample, Stage
-from ..parallel import core_count, steady_arithmetic
+from ..parallel import core_count, starting_processes, steady_arithmetic
 from ..readers.parquet import ParquetSource
 from ..version import __version__
 from .commands import Job
@@ -21,6 +21,8 @@ from .commands import Job
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30
 PARTITION_ROWS = 2_000_000
+# Under Dask's own setting, glibc hands every block's arrays back and faults them in again.
+_MALLOC = {"MALLOC_TRIM_THRESHOLD_": 256 << 20, "MALLOC_MMAP_THRESHOLD_": 32 << 20}
 
 
 def refuse_undistributable(job: Job) -> None:
@@ -73,17 +75,20 @@ def connected(address: str) -> Iterator["Cluster"]:
 def _local(distributed: Any) -> Iterator[Any]:
     import tempfile
 
-    with (
-        tempfile.TemporaryDirectory(prefix="fevd-") as scratch,
-        distributed.LocalCluster(
-            n_workers=core_count(),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
+    import dask.config
+
+    with tempfile.TemporaryDirectory(prefix="fevd-") as scratch, ExitStack() as cleanup:
+        settings = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _MALLOC.items()}
+        cleanup.enter_context(dask.config.set(settings | {"temporary-directory": scratch}))
+        with starting_processes():
+            cluster = distributed.LocalCluster(
+                n_workers=core_count(),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            )
+            cleanup.enter_context(cluster)
         yield cluster
 
 
