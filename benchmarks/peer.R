@@ -6,7 +6,12 @@ args <- commandArgs(TRUE)
 y <- args[3]
 x <- strsplit(args[4], ",")[[1]]
 z <- strsplit(args[5], ",")[[1]]
-panel <- pdata.frame(read.csv(args[2], colClasses = "numeric"), c("id", args[6]))
+rows <- if (endsWith(args[2], ".dta")) {
+  as.data.frame(haven::zap_formats(haven::read_dta(args[2])))
+} else {
+  read.csv(args[2], colClasses = "numeric")
+}
+panel <- pdata.frame(rows, c("id", args[6]))
 n <- nrow(panel)
 units <- pdim(panel)$nT$n
 sum_of <- function(terms) paste(terms, collapse = " + ")

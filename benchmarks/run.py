@@ -2,7 +2,7 @@
 
     python benchmarks/run.py peers|scale|resampling [--only TEXT] [--runs N] [--python PEERS]
 
-Needs GNU time. `peers` also needs Rscript with plm, and a Python with requirements.txt.
+Needs GNU time. `peers` also needs R with plm and haven, and a Python with requirements.txt.
 """
 
 import argparse
@@ -92,8 +92,8 @@ def peers(options):
         path = panel(**shape)
         return ours(path), [options.python, HERE / "peer.py", peer, path, X], floor(path)
 
-    def plm_ht():
-        path = panel(100_000, kind="csv")
+    def plm_ht(kind):
+        path = panel(100_000, kind=kind)
         plm = ["Rscript", HERE / "peer.R", "ht", path, "y", X, ",".join(Z), "t"]
         return ours(path, command="ht"), plm, floor(path)
 
@@ -108,7 +108,8 @@ def peers(options):
         "10M rows, shuffled, string ids; pyfixest": lambda: python(
             "pyfixest", units=1_000_000, shuffled=True
         ),
-        "1M rows, CSV, `ht`; plm": plm_ht,
+        "1M rows, CSV, `ht`; plm": lambda: plm_ht("csv"),
+        "1M rows, .dta, `ht`; plm": lambda: plm_ht("dta"),
     }
     print("| work; peer | fevd s | peer s | times faster | fevd MB | peer MB | read only s |")
     print("| --- | --: | --: | --: | --: | --: | --: |")
