@@ -42,6 +42,8 @@ def shell(script, folder):
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_commands_run_and_print_what_is_shown(page, tmp_path):
+    if '".[dask]"' in page.read_text("utf-8"):
+        pytest.importorskip("distributed", reason="needs the dask extra")
     for folder in ("sample_data", "docs", "benchmarks"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("data"))
     printed = None
