@@ -11,7 +11,7 @@ from ..catalog import MODELS
 from ..errors import EstimationError
 from ..inference.fitted_model import Fitted
 from ..inference.fitting import fit_models
-from ..passes.parallel import import_meanwhile, steady_arithmetic
+from ..passes.parallel import steady_arithmetic
 from ..readers import open_source
 from ..sample.sample import Scanner
 from ..spec import Spec
@@ -41,8 +41,6 @@ def analyse(
             from .describe import description
 
             return description(source, spec, path, hashed, scanner)
-        if spec.absorb:
-            import_meanwhile("scipy.sparse")
         wants_order = command == "diagnose" and bool(spec.time)
         study = load_study(source, spec, whole_units=wants_order, scanner=scanner)
         study = replace(study, notes=[*notes, *study.notes], command=command)

@@ -77,7 +77,7 @@ def prepare(
     """Each form of a panel, or the reason that there is none."""
     if not absorbed:
         return _attempts(partial(in_form, panel, roles), forms)
-    from .absorbing.forms import AbsorbedForms  # scipy.sparse is slow to load
+    from .absorbing.forms import AbsorbedForms
     from .absorbing.shown import without_hidden
     from .absorbing.sweep import Sweep
 

@@ -1,6 +1,5 @@
 """Threads that never change a result: work is cut the same way and merged in the same order."""
 
-import importlib
 import os
 import signal
 import sys
@@ -140,9 +139,3 @@ def at_once(*tasks: Callable[[], Any]) -> list[Any]:
         return [tasks[0](), *(future.result() for future in others)]
     finally:
         pool.shutdown(wait=False)
-
-
-def import_meanwhile(module: str) -> None:
-    """Load a slow library while a file is read, rather than after."""
-    if core_count() > 1:
-        threading.Thread(target=importlib.import_module, args=(module,)).start()

@@ -1,10 +1,13 @@
 """--absorb against its definition: the same model with explicit dummies."""
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse.csgraph import connected_components
 from support import close, column, compared, fitted, names, quietly, trade
 
 import fevdcli
+from fevdcli.estimators.absorbing.crosstab import cross_tab
 
 MODELS = ["pols", "fe", "stage2", "fevd", "fef", "ht"]
 BASE = {"id": "a,b", "time": "t", "x": "x1,x2,x3", "z": "z1,z2", "models": MODELS}
@@ -82,6 +85,28 @@ def test_singletons():
 )
 def test_any_number_of_effects(absorb, groups):
     agree(trade(5), absorb, groups, endog="x3,z2")
+
+
+@pytest.mark.parametrize("settings", [{}, {"weights": "w", "vcov": "classical"}], ids=str)
+def test_effects_that_seldom_meet_are_kept_sparse(monkeypatch, settings):
+    monkeypatch.setattr("fevdcli.estimators.absorbing.crosstab.ALWAYS_DENSE_CELLS", 0)
+    monkeypatch.setattr("fevdcli.estimators.absorbing.crosstab.DENSE_CELLS_A_ROW", 0)
+    agree(trade(9, 14, blocs=2), endog="x3,z2", **settings)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_cross_tab_is_the_product_of_its_dummies(seed):
+    random = np.random.default_rng(seed)
+    count = random.integers(1, 150)
+    first, second = (np.unique(random.integers(0, 60, count), return_inverse=True)[1] for _ in "12")
+    weight = random.random(count) + 0.1
+    left, right = (np.eye(codes.max() + 1)[codes] for codes in (first, second))
+    dense, table = left.T * weight @ right, cross_tab(first, second, weight)
+    close(table.matrix @ np.eye(dense.shape[1]), dense, 1e-12)
+    close(table.matrix.power(2).T @ np.eye(len(dense)), dense.T**2, 1e-12)
+    n_groups, groups = connected_components(dense @ dense.T)
+    assert table.n_groups == n_groups
+    assert ((table.groups == table.groups[:, None]) == (groups == groups[:, None])).all()
 
 
 def test_rank_by_connected_groups(monkeypatch):

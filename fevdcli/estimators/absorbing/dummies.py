@@ -1,87 +1,90 @@
-"""Sets of dummies as one sparse matrix, their rank, and their time-invariant part."""
+"""Sets of dummies: products with them, their rank, and their time-invariant part."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Array
 from ...passes.parallel import ordered_map
 from ...passes.progress import Advance
-from .solver import NormalEquations, Sparse
+from .crosstab import CrossTab, connected_groups, cross_tab
+from .solver import NormalEquations
 
 MAX_EXACT_LEVELS = 1000
 _MOST_PEELINGS = 100
 
 
-def dummy_matrix(factors: Sequence[Array], ones: Array) -> Sparse:
-    """(rows, levels), with a row's entry of `ones` under its level of each factor."""
-    starts = np.cumsum([0, *(int(codes.max()) + 1 for codes in factors)])
-    index = np.int32 if len(ones) * len(factors) < 2**31 else np.int64
-    columns = np.empty((len(ones), len(factors)), index)
-    for place, codes in enumerate(factors):
-        np.add(codes, starts[place], out=columns[:, place], casting="unsafe")
-    first_entries = np.arange(0, columns.size + 1, len(factors)).astype(index)
-    entries = np.repeat(ones, len(factors)), columns.ravel(), first_entries
-    return sparse.csr_array(entries, (len(ones), starts[-1]))
-
-
-def connected_groups(first: Array, second: Array, n_first: int) -> Array:
-    """A group for each level of `first`: two are joined if they share a level of `second`."""
-    # One row stands for each level of `second`, and every other row of it is linked to that.
-    delegate = np.zeros(int(second.max(initial=0)) + 1, np.intp)
-    delegate[second] = first
-    # Union-find on all the links at once. scipy's csgraph takes longer to load than this to run.
-    root, ends = np.arange(n_first), (first, delegate.take(second))
-    while len(apart := np.flatnonzero(ends[0] != ends[1])):
-        ends = ends[0].take(apart), ends[1].take(apart)
-        np.minimum.at(root, np.maximum(*ends), np.minimum(*ends))
-        while ((higher := root.take(root)) != root).any():
-            root = higher
-        ends = root.take(ends[0]), root.take(ends[1])
-    return np.asarray(np.unique(root, return_inverse=True)[1])
-
-
 class Dummies:
-    """The dummies of some factors, on rows whose column of ones is `ones`."""
+    """D, the dummies of some factors, on rows that each have a `weight`.
+
+    Effects α are (levels, K) arrays, with the levels of one factor after another.
+    """
 
     def __init__(
-        self, factors: Sequence[Array], ones: Array, on_iteration: Advance = lambda done: None
+        self, factors: Sequence[Array], weight: Array, on_iteration: Advance = lambda done: None
     ) -> None:
-        self._on_iteration = on_iteration
-        self.factors, self.matrix = factors, dummy_matrix(factors, ones)
+        self.factors, self.weight, self.on_iteration = factors, weight, on_iteration
         self.levels = [int(codes.max()) + 1 for codes in factors]
+
+    def by_factor(self, alpha: Array) -> list[Array]:
+        return np.split(alpha, np.cumsum(self.levels)[:-1])
+
+    def sums(self, column: Array) -> Array:
+        """D'v."""
+        return np.concatenate([np.bincount(codes, column) for codes in self.factors])
+
+    @cached_property
+    def totals(self) -> Array:
+        """The weight of each level, which is the diagonal of D'WD."""
+        return self.sums(self.weight)
+
+    @cached_property
+    def _cross_tabs(self) -> dict[tuple[int, int], CrossTab]:
+        pairs = combinations(range(len(self.factors)), 2)
+        return {(a, b): cross_tab(self.factors[a], self.factors[b], self.weight) for a, b in pairs}
+
+    def gram_times(self, alpha: Array) -> Array:
+        """D'WD·α."""
+        product = self.totals[:, None] * alpha
+        own, into = self.by_factor(alpha), self.by_factor(product)
+        for (first, second), table in self._cross_tabs.items():
+            into[first] += table.matrix @ own[second]
+            into[second] += table.matrix.T @ own[first]
+        return product
 
     @cached_property
     def equations(self) -> NormalEquations:
-        return NormalEquations(self.matrix.T.tocsr() @ self.matrix, on_iteration=self._on_iteration)
+        _ = self._cross_tabs  # before the threads that share them start
+        return NormalEquations(self.gram_times, 1 / self.totals, self.on_iteration)
 
     def fitted(self, columns: Array) -> Array:
-        """The projection of a column, or of (rows, K) values, on the dummies."""
-        lengths = np.sqrt(np.einsum("n...,n...->...", columns, columns))
-        return np.asarray(self.matrix @ self.equations.solve(self.matrix.T @ columns, lengths))
+        """The weighted projection of (rows, K) values on the dummies."""
+        right = np.zeros((sum(self.levels), columns.shape[1]))
+        for place, column in enumerate(columns.T):
+            right[:, place] = self.sums(column * self.weight)
+        alpha = self.equations.solve(right, np.sqrt(self.weight @ columns**2))
+        pairs = zip(self.by_factor(alpha), self.factors, strict=True)
+        return np.asarray(sum(own.take(codes, axis=0) for own, codes in pairs))
 
     @cached_property
     def rank(self) -> int:
         """Exact for few levels or two factors. Otherwise each factor loses a level for every
         group that it forms with the earlier factor with which it forms the most."""
         if len(self.factors) > 2 and sum(self.levels) <= MAX_EXACT_LEVELS:
-            return exact_rank(self.equations)
-        rank = sum(self.levels)
-        for place, codes in enumerate(self.factors):
-            groups = (
-                connected_groups(codes, other, self.levels[place]) for other in self.factors[:place]
-            )
-            rank -= max((int(found.max()) + 1 for found in groups), default=0)
-        return rank
+            return self.equations.exact_rank()
+        return sum(self.levels) - sum(
+            max(self._cross_tabs[earlier, place].n_groups for earlier in range(place))
+            for place in range(1, len(self.factors))
+        )
 
-    def unit_groups(self, unit: Array, n_units: int) -> list[Array]:
+    def unit_groups(self, unit: Array, by_unit: Sequence[CrossTab]) -> list[Array]:
         """S, the time-invariant part: for each factor, the connected groups of units.
 
         A row that is alone in some level has a dummy of its own, and so joins no units.
         """
-        factors = list(self.factors)
+        factors, n_units = list(self.factors), len(by_unit[0].groups)
         for _ in range(_MOST_PEELINGS):
             counts = [np.bincount(codes) for codes in factors]
             if not any((count == 1).any() for count in counts):
@@ -90,10 +93,6 @@ class Dummies:
                 [count[codes] > 1 for count, codes in zip(counts, factors, strict=True)], axis=0
             )
             unit, factors = unit[shared], [codes[shared] for codes in factors]
+        if len(unit) == len(self.weight):
+            return [table.groups for table in by_unit]
         return list(ordered_map(lambda codes: connected_groups(unit, codes, n_units), factors))
-
-
-def exact_rank(equations: NormalEquations) -> int:
-    root = np.sqrt(equations.preconditioner)
-    scaled = root[:, None] * equations.times(np.diag(root))
-    return int((np.linalg.eigvalsh(scaled) > 1e-10).sum())

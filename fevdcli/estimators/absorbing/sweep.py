@@ -4,8 +4,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from threading import Lock
 
 import numpy as np
@@ -17,8 +16,9 @@ from ...passes import progress
 from ...passes.blocks import Block
 from ...passes.folds import collect
 from ...passes.parallel import at_once, ordered_map
-from .dummies import MAX_EXACT_LEVELS, Dummies, dummy_matrix, exact_rank
-from .solver import NormalEquations, Sparse
+from .crosstab import CrossTab, cross_tab
+from .dummies import MAX_EXACT_LEVELS, Dummies
+from .solver import NormalEquations
 
 _ANNOUNCED_MEGABYTES = 500
 _MOST_EXACT_UNITS = 200
@@ -26,7 +26,7 @@ _PROBED_UNITS = 5000  # probes times units
 
 
 class Sweep:
-    """Effects and unit values are (levels or units, K) arrays here, as sparse products want."""
+    """Effects and unit values are (levels or units, K) arrays here."""
 
     def __init__(self, panel: Panel, names: Sequence[str], unit_ranks: Callable[[], Array]) -> None:
         self.panel, self.names, self.unit_ranks = panel, names, unit_ranks
@@ -61,18 +61,30 @@ class Sweep:
 
     @cached_property
     def dummies(self) -> Dummies:
-        return Dummies(self.rows.effects, self.ones, self._on_iteration)
+        return Dummies(self.rows.effects, self.ones**2, self._on_iteration)
 
     @cached_property
-    def _by_unit(self) -> Sparse:
-        """B: each unit's sums of D."""
-        return dummy_matrix([self.rows.unit], self.ones).T.tocsr() @ self.dummies.matrix
+    def _by_unit(self) -> list[CrossTab]:
+        """B, each unit's sums of D, a factor at a time."""
+        with_units = partial(cross_tab, self.rows.unit, weight=self.dummies.weight)
+        return list(ordered_map(with_units, list(self.dummies.factors)))
+
+    def _level_sums(self, by_unit: Array) -> Array:
+        """B' times (N, K) values."""
+        return np.vstack([table.matrix.T @ by_unit for table in self._by_unit])
 
     @cached_property
     def _within(self) -> NormalEquations:
-        dummies = self.dummies
-        pooled, by_unit = at_once(lambda: dummies.equations, lambda: self._by_unit)
-        return replace(pooled, by_unit=by_unit, size=self.size)
+        """D'QD = D'D − B'diag(1/T_i)B."""
+        pooled, by_unit = at_once(lambda: self.dummies.equations, lambda: self._by_unit)
+
+        def times(alpha: Array) -> Array:
+            return pooled.times(alpha) - self._level_sums(self.effect_means(alpha))
+
+        whole, shares = self.dummies.totals, 1 / self.size[:, None]
+        diagonal = whole - np.vstack([table.matrix.power(2).T @ shares for table in by_unit])[:, 0]
+        preconditioner = 1 / np.where(diagonal > 1e-10 * whole, diagonal, np.inf)
+        return NormalEquations(times, preconditioner, self._on_iteration)
 
     @contextmanager
     def showing_progress(self) -> Iterator[None]:
@@ -91,7 +103,7 @@ class Sweep:
 
     @cached_property
     def unit_groups(self) -> list[Array]:
-        return self.dummies.unit_groups(self.rows.unit, len(self.size))
+        return self.dummies.unit_groups(self.rows.unit, self._by_unit)
 
     @cached_property
     def between_rank(self) -> int:
@@ -100,12 +112,12 @@ class Sweep:
     @cached_property
     def within_rank(self) -> int:
         if sum(self.dummies.levels) <= MAX_EXACT_LEVELS:
-            return exact_rank(self._within)
+            return self._within.exact_rank()
         return self.dummies.rank - self.between_rank
 
     def effects_on(self, block: Block, alpha: Array) -> Array:
         """Dα on a block, (K, rows), for (levels, K) effects."""
-        by_factor = np.split(alpha, np.cumsum(self.dummies.levels)[:-1])
+        by_factor = self.dummies.by_factor(alpha)
         parts = (
             np.ascontiguousarray(own.T).take(codes, axis=1)
             for own, codes in zip(by_factor, block.effects, strict=True)
@@ -114,36 +126,38 @@ class Sweep:
 
     def effect_means(self, alpha: Array) -> Array:
         """The unit means of Dα, for (levels, K) effects."""
-        return np.asarray(self._by_unit @ alpha / self.size[:, None])
+        pairs = zip(self._by_unit, self.dummies.by_factor(alpha), strict=True)
+        sums = reduce(operator.iadd, (table.matrix @ own for table, own in pairs))
+        return np.asarray(sums / self.size[:, None])
+
+    def _right_sides(self, column_of: Callable[[int], Array], columns: Sequence[int]) -> Array:
+        """(levels, K): D'v for some columns."""
+        sums = ordered_map(lambda c: self.dummies.sums(self.rows.scaled(column_of(c))), columns)
+        return np.reshape(list(sums), (len(columns), sum(self.dummies.levels))).T
 
     def pooled_effects(self) -> Array:
         """(levels, columns): for each variable v, the α with D'D·α = D'v."""
-        equations, matrix = self.dummies.equations, self.dummies.matrix
-
-        def solved(place: int) -> Array:
-            column = self.column(place)
-            return equations.solve(matrix.T @ column, np.asarray(np.linalg.norm(column)))
-
-        return np.stack(list(ordered_map(solved, range(self.panel.moments.width - 1))), axis=1)
+        moments = self.panel.moments
+        lengths = np.hypot(moments.lengths, moments.centre * np.sqrt(self.size.sum()))[:-1]
+        right = self._right_sides(self.column, range(len(lengths)))
+        return self.dummies.equations.solve(right, lengths)
 
     def within_effects(self, columns: Array) -> Array:
         """(levels, K): for each of these variables v, the α with D'QD·α = D'Qv."""
-        moments, equations, matrix = self.panel.moments, self._within, self.dummies.matrix
+        moments = self.panel.moments
 
-        def solved(column: int) -> Array:
+        def deviations(column: int) -> Array:
             means = moments.means[:, column] + moments.centre[column]
-            right = matrix.T @ (self.column(column) - self.rows.scaled(means.take(self.rows.unit)))
-            return equations.solve(right, np.asarray(np.linalg.norm(moments.within[:, column])))
+            return self.column(column) - self.rows.scaled(means.take(self.rows.unit))
 
-        solutions = list(ordered_map(solved, columns.tolist()))
-        return np.reshape(solutions, (len(columns), matrix.shape[1])).T
+        right = self._right_sides(deviations, columns.tolist())
+        return self._within.solve(right, np.linalg.norm(moments.within[:, columns], axis=0))
 
     def between_effects(self, means: Array, weight: Array) -> Array:
         """The weighted projection of (N, K) unit values on S."""
-        root, key = np.sqrt(weight)[:, None], weight.tobytes()
-        if key not in self._groups_weighted:
-            self._groups_weighted[key] = Dummies(self.unit_groups, root[:, 0])
-        return self._groups_weighted[key].fitted(means * root) / root
+        if (key := weight.tobytes()) not in self._groups_weighted:
+            self._groups_weighted[key] = Dummies(self.unit_groups, weight)
+        return self._groups_weighted[key].fitted(means)
 
     @cached_property
     def hides_a_combination(self) -> bool:
@@ -153,7 +167,7 @@ class Sweep:
         """
         if len(self.names) == 1:
             return False
-        alpha = np.random.default_rng(0).standard_normal((self.dummies.matrix.shape[1], 1))
+        alpha = np.random.default_rng(0).standard_normal((sum(self.dummies.levels), 1))
         length = np.sqrt(self.size.sum(keepdims=True))
         missed = alpha - self._within.solve(self._within.times(alpha), length)
         means = self.effect_means(missed)
@@ -164,7 +178,7 @@ class Sweep:
         """The effects α through which an error in Dα̂ reaches Σ weight_i·value_i·a_i, for (N, K)
         unit values net of S; and the within cross-products of those effects."""
         shares = values * (weight / self.size)[:, None]
-        right = self._by_unit.T @ shares
+        right = self._level_sums(shares)
         alpha = self._within.solve(right, np.sqrt(self.size @ shares**2), tolerance)
         return alpha, alpha.T @ self._within.times(alpha)
 
