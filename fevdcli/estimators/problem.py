@@ -67,12 +67,12 @@ class Problem:
 
     @cached_property
     def pooled(self) -> Space:
-        return scaled_space(self.moments, np.ones(len(self.moments.rows)))
+        return scaled_space(self.moments, np.broadcast_to(1.0, len(self.moments.rows)))
 
     @cached_property
     def per_unit(self) -> Space:
         """Every unit counts once, or by its analytic weight."""
-        return scaled_space(self.moments, np.maximum(self.moments.rows, 1) ** -0.5)
+        return scaled_space(self.moments, 1 / np.sqrt(np.maximum(self.moments.rows, 1)))
 
     def unit_rows(self, own: Space) -> Space:
         """The space of a test on the N units. Each counts once, unless absorbed effects were

@@ -29,8 +29,8 @@ class Components:
     space: Space  # its scale is 1 − θ_i
 
     def stats(self) -> Stats:
-        theta = 1 - self.space.scale
-        extremes: Stats = {"theta_min": theta.min(), "theta_max": theta.max()}
+        scale = self.space.scale
+        extremes: Stats = {"theta_min": 1 - scale.max(), "theta_max": 1 - scale.min()}
         return variance_shares(self.variance_u, self.variance_e) | extremes
 
     def notes(self) -> list[str]:
@@ -46,7 +46,7 @@ def components(moments: Moments, variance_u: Array, variance_e: Array) -> Compon
     variance_u = np.maximum(variance_u, 0)
     # The cap keeps the between parts above rounding when the within fit is perfect.
     ratio = np.where(variance_u > 0, np.minimum(variance_u / variance_e, _LARGEST_RATIO), 0)
-    scale = (1 + moments.size * ratio[..., None]) ** -0.5
+    scale = 1 / np.sqrt(1 + moments.size * ratio[..., None])
     return Components(variance_u, variance_e, scaled_space(moments, scale))
 
 

@@ -42,6 +42,10 @@ class Space:
         return self.moments.weight * self.scale**2
 
     @cached_property
+    def total_weight(self) -> Array:
+        return self.weight.sum(axis=-1)
+
+    @cached_property
     def _between_root(self) -> Array:
         if self.units is not self.moments.means:
             return weighted_square_root(self.units, self.weight)
@@ -93,7 +97,7 @@ class Space:
         between[..., self.n_within :] += np.equal(self.sources, CONSTANT) * 1e-24
         within = level[..., None, :] @ loadings[..., : self.n_within, :] ** 2
         across = between[..., None, :] @ loadings[..., self.n_within :, :] ** 2
-        totals = self.moments.weight.sum(axis=-1)[..., None], self.weight.sum(axis=-1)[..., None]
+        totals = self.moments.total_weight[..., None], self.total_weight[..., None]
         return np.sqrt(totals[0] * within[..., 0, :] + totals[1] * across[..., 0, :])
 
     def unit_values(self, loadings: Array, run: slice = slice(None)) -> Array:

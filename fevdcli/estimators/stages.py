@@ -119,7 +119,7 @@ class Stages:
             from_effects, of_s = absorbed.traces()
             from_b, leverage = from_b + from_effects, leverage + of_s - size @ size / size.sum()
         excess = fit.rss - error_variance(problem) * (self.second.sandwich.df + from_b)
-        return np.maximum(0, excess / (space.weight.sum(axis=-1) - leverage))
+        return np.maximum(0, excess / (space.total_weight - leverage))
 
     def classical_df(self) -> Array:
         first, second = self.first.sandwich.df[..., None], self.second.sandwich.df[..., None]

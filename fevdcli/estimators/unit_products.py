@@ -11,6 +11,7 @@ from ..panel.kept_products import ProductPiece, triangle_places
 from ..panel.panel import Panel
 from ..passes.blocks import Block, Groups
 from ..passes.folds import HeldRows, Total, sum_over
+from ..passes.tiles import triangle
 from .algebra import orthogonalize
 
 MAX_PRODUCTS = 250_000_000
@@ -45,7 +46,7 @@ def within_products(panel: Panel, purpose: str, of_unit: Array | None = None) ->
         yield Total(groups.products(whiten @ moments.deviations(block)), groups.singly(), count)
 
     def of_piece(piece: ProductPiece) -> Iterator[Total]:
-        left, right = (basis.t[:, basis.kept][:, side] for side in np.triu_indices(width))
+        left, right = (basis.t[:, basis.kept][:, side] for side in triangle(width))
         groups = Groups(piece.units if of_unit is None else of_unit[piece.units])
         yield Total(piece.bilinear(left, right), groups, count)
 

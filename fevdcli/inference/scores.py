@@ -13,7 +13,7 @@ from ..panel.panel import Clustering, Panel
 from ..panel.square_roots import cross_product
 from ..passes.blocks import Block, Groups
 from ..passes.folds import Total
-from .unit_sums import LABEL, UnitRun, UnitTask, WithinSum
+from .unit_sums import LABEL, BetweenPart, UnitRun, UnitTask, WithinSum
 
 MeatOf = Callable[[Array], Array]  # from the totals of the clusters
 
@@ -33,16 +33,12 @@ class UnitScores(UnitTask):
     """
 
     def __init__(self, sandwich: Sandwich, clusterings: Sequence[Clustering | None]) -> None:
-        self._scores, self._clusterings, self.n_totals = (
-            sandwich.scores,
-            clusterings,
-            len(clusterings),
-        )
-        residuals = (within_loadings(s.space, s.residual[..., None]) for s in self._scores)
-        self.needs = [] if sandwich.per_unit else list(map(WithinSum, residuals))
+        self._scores = list(map(_UnitScore, sandwich.scores))
+        self._clusterings, self.n_totals = clusterings, len(clusterings)
+        self.needs = [] if sandwich.per_unit else [WithinSum(s.residual) for s in self._scores]
 
     def totals(self, run: UnitRun, sums: Sequence[Array]) -> Iterator[Total]:
-        parts = (_unit_scores(score, run, own) for score, own in zip_longest(self._scores, sums))
+        parts = (score.on(run, own) for score, own in zip_longest(self._scores, sums))
         scores = reduce(np.add, parts)
         for clustering in self._clusterings:
             if clustering is None:
@@ -56,25 +52,30 @@ class UnitScores(UnitTask):
         return [meat_of(total) if clustering else total[0] for clustering, total in pairs]
 
 
-def _unit_scores(score: Score, run: UnitRun, sums: Array | None) -> Array:
-    """(..., K, units)."""
-    space, weight = score.space, score.space.weight[..., None, run.codes]
-    if sums is None:
-        draws = np.broadcast_shapes(score.influence.shape[:-2], score.residual.shape[:-1])
-        scores = np.zeros((*draws, score.influence.shape[-1], weight.shape[-1]))
-    else:
-        scores = within_loadings(space, score.influence).mT @ sums
-    residual = run.between(space, score.residual[..., None])[1]
-    if residual.size:  # FE's residuals have no between part
-        terms, between = run.between(space, score.influence)
-        between *= residual * weight
-        scores[..., terms, :] += between
-    if sums is not None and score.lag_terms:
-        squares = within_loadings(space, score.residual[:, None]).T @ sums
-        scores += score.influence[score.lag_terms.columns].T @ (
-            score.lag_terms.k[run.codes].T * squares
-        )
-    return scores
+class _UnitScore:
+    """A score's sum over the rows of each unit."""
+
+    def __init__(self, score: Score) -> None:
+        self._score, columns = score, (score.influence, score.residual[..., None])
+        self.influence, self.residual = (within_loadings(score.space, c) for c in columns)
+        self._between = [BetweenPart(score.space, c) for c in columns]
+
+    def on(self, run: UnitRun, sums: Array | None) -> Array:
+        """(..., K, units)."""
+        score, (influence, residual) = self._score, self._between
+        if sums is None:
+            draws = np.broadcast_shapes(score.influence.shape[:-2], score.residual.shape[:-1])
+            scores = np.zeros((*draws, score.influence.shape[-1], run.count))
+        else:
+            scores = self.influence.mT @ sums
+        if influence.terms and residual.terms:  # FE's residuals have no between part
+            between = run.values(influence)
+            between *= run.values(residual) * score.space.weight[..., None, run.codes]
+            scores[..., influence.terms, :] += between
+        if sums is not None and score.lag_terms:
+            weighted_squares = score.lag_terms.k[run.codes].T * (self.residual.T @ sums)
+            scores += score.influence[score.lag_terms.columns].T @ weighted_squares
+        return scores
 
 
 def row_scores(sandwich: Sandwich, block: Block, deviations: Array) -> Array:

@@ -16,6 +16,7 @@ from ..passes.blocks import Block, Groups
 from ..passes.folds import HeldRows, Total, as_run, sum_over
 
 LABEL = "Summing scores"
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +42,34 @@ class WithinSum:
         if (self.squared, self.loadings.shape) != (other.squared, other.loadings.shape):
             return False
         lengths = np.linalg.norm(moments.within, axis=-2)[..., moments.varying, None]
-        close = 1e-13 * np.abs(self.loadings * lengths).max(axis=-2, keepdims=True, initial=0)
+        close = _ROUNDING * np.abs(self.loadings * lengths).max(axis=-2, keepdims=True, initial=0)
         return bool((np.abs((self.loadings - other.loadings) * lengths) <= close).all())
+
+
+class BetweenPart:
+    """The unit-level part of some (..., loadings, K) columns, in those `terms` that have one."""
+
+    def __init__(self, space: Space, loadings: Array) -> None:
+        self.units, between = space.units, loadings - space.within_part(loadings)
+        whole, own = (np.linalg.norm(space.embed(one), axis=-2) for one in (loadings, between))
+        negligible = (own <= _ROUNDING * whole).all(axis=tuple(range(own.ndim - 1)))
+        used = np.flatnonzero(~negligible)
+        self.terms = slice(used[0], used[-1] + 1) if len(used) else None
+        self.loadings = loadings[..., space.n_within :, self.terms or slice(0)].mT
 
 
 class UnitRun:
     """Some whole units. The tasks that work on them share one copy of their values."""
 
     def __init__(self, codes: Array) -> None:
-        self.codes = as_run(codes)
+        self.codes, self.count = as_run(codes), len(codes)
         self._values: dict[int, Array] = {}
 
-    def between(self, space: Space, loadings: Array) -> tuple[slice, Array]:
-        """Which of some columns have a unit-level part, and its (..., columns, units) values."""
-        if id(space.units) not in self._values:
-            self._values[id(space.units)] = np.ascontiguousarray(space.units[..., self.codes, :].mT)
-        loadings = loadings[..., space.n_within :, :]
-        used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
-        span = slice(used[0], used[-1] + 1) if len(used) else slice(0, 0)
-        return span, loadings[..., span].mT @ self._values[id(space.units)]
+    def values(self, part: BetweenPart) -> Array:
+        """(..., terms, units)."""
+        if id(part.units) not in self._values:
+            self._values[id(part.units)] = np.ascontiguousarray(part.units[..., self.codes, :].mT)
+        return np.asarray(part.loadings @ self._values[id(part.units)])
 
     def by_cluster(self, values: Array, clustering: Clustering) -> Total:
         return Total(values, Groups(np.asarray(clustering.of_unit)[self.codes]), clustering.size)
@@ -91,13 +101,13 @@ def run_unit_tasks(panel: Panel, tasks: Sequence[UnitTask]) -> None:
         for task, own in zip(tasks, places, strict=True):
             yield from task.totals(run, [sums[place] for place in own])
 
-    slots = np.cumsum(split) - 1
+    split_codes = np.flatnonzero(split)
 
     def on_sums(codes: Array, sums: Sequence[Array]) -> Iterator[Total]:
         """Whole units are finished here; only those split between blocks are kept."""
         whole, partial = (as_run(np.flatnonzero(m)) for m in (~split[codes], split[codes]))
-        unfinished = Groups(slots[codes[partial]])
-        yield from (Total(one[..., partial], unfinished, int(slots[-1]) + 1) for one in sums)
+        unfinished = Groups(np.searchsorted(split_codes, codes[partial]))
+        yield from (Total(one[..., partial], unfinished, len(split_codes)) for one in sums)
         if not split[codes].all():
             yield from finish(codes[whole], [one[..., whole] for one in sums])
 
@@ -123,7 +133,7 @@ def run_unit_tasks(panel: Panel, tasks: Sequence[UnitTask]) -> None:
 
         found = sum_over(HeldRows(list(panel.products)), on_piece, LABEL)
     held = [np.moveaxis(total, 0, -1) for total in found[: len(distinct)]]
-    waiting = np.flatnonzero(split) if distinct else np.arange(panel.n_codes)
+    waiting = split_codes if distinct else np.arange(panel.n_codes)
     order = np.arange(len(waiting))
 
     def on_waiting(run: Array) -> Iterator[Total]:

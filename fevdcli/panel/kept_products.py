@@ -12,8 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..passes.blocks import Block
-from ..passes.folds import as_run
+from ..passes.tiles import triangle
 from .square_roots import cholesky_root, stacked
+from .within import means_and_deviations, means_and_products
 
 PRODUCT_BYTES = 1 << 30
 _MOST_COLUMNS = 16
@@ -26,7 +27,7 @@ _ROUNDING = 1e-13
 def triangle_places(width: int) -> Array:
     """For each entry of a symmetric matrix, its place in the packed upper triangle."""
     places = np.zeros((width, width), int)
-    places[np.triu_indices(width)] = np.arange(width * (width + 1) // 2)
+    places[triangle(width)] = np.arange(width * (width + 1) // 2)
     return np.asarray(np.maximum(places, places.T))
 
 
@@ -36,18 +37,18 @@ class ProductPiece:
 
     units: Array  # increasing codes
     columns: Array  # those that vary here
-    packed: Callable[[], Array]  # gives (pairs of those columns, units)
+    packed: Callable[[], Array]  # gives (units, pairs of those columns)
 
     def __len__(self) -> int:
         return len(self.units)
 
     def bilinear(self, left: Array, right: Array) -> Array:
         """(K, units): l'C_i·r for each pair of columns of two (all columns, K) loadings."""
-        first, second = np.triu_indices(len(self.columns))
+        first, second = triangle(len(self.columns))
         left, right = left[self.columns], right[self.columns]
         weights = left[first] * right[second] + left[second] * right[first]
         weights[first == second] /= 2
-        return np.asarray(weights.T @ self.packed())
+        return np.asarray(weights.T @ self.packed().T)
 
 
 def _in_runs(block: Block) -> bool:
@@ -60,33 +61,51 @@ def suits(block: Block) -> bool:
     return _in_runs(block) and len(block.values) <= _MOST_COLUMNS
 
 
-def piece_of(
-    block: Block, deviations: Array, scale: Array, expected_rows: int
-) -> tuple[ProductPiece, Array] | None:
-    """A block's products and the root of their sum. `scale` is the size of each column.
+def piece_of(block: Block, expected_rows: int) -> tuple[ProductPiece, Array, Array] | None:
+    """A block's products, its unit means, and the root of the products' sum.
 
     Only the block decides whether there are any, so that threads cannot change a result.
     """
-    units = block.units
-    if not _in_runs(block):
+    units, width = block.units, len(block.values)
+    if not _in_runs(block) or (columns := _varying_columns(block)) is None:
         return None
-    lengths = np.sqrt(np.vecdot(deviations, deviations))
-    columns = np.flatnonzero(~(lengths <= _ROUNDING * scale * np.sqrt(len(block))))
     foretold = 4 * len(columns) * (len(columns) + 1) * len(units.codes) * expected_rows / len(block)
-    if len(columns) > _MOST_COLUMNS or foretold > PRODUCT_BYTES:
+    if foretold > PRODUCT_BYTES:
         return None
-    packed = units.products(deviations[as_run(columns)])
-    root = cholesky_root((packed @ np.ones(len(units.codes)))[triangle_places(len(columns))])
+    means, packed = means_and_products(block, columns)
+    root = cholesky_root((np.ones(len(packed)) @ packed)[triangle_places(len(columns))])
     if root is None:
         if len(block) > _SMALL_BLOCK:
             return None
+        deviations = means_and_deviations(block)[1]
         root = stacked([deviations[columns].T])  # few rows are often collinear by chance
-    within = np.zeros((len(deviations), len(deviations)))
+    within = np.zeros((width, width))
     within[np.ix_(columns, columns)] = root
-    return ProductPiece(units.codes, columns, lambda: packed), within
+    return ProductPiece(units.codes, columns, lambda: packed), means, within
+
+
+def _varying_columns(block: Block) -> Array | None:
+    """Those that change inside some unit by more than rounding; None if they are too many."""
+    last_rows = np.cumsum(block.units.counts)[:-1] - 1
+
+    def changes(column: Array, n_rows: int) -> bool:
+        values = column[:n_rows] if block.ones is None else column[:n_rows] / block.ones[:n_rows]
+        steps = values[1:] - values[:-1]
+        steps[last_rows[: np.searchsorted(last_rows, len(steps))]] = 0
+        squares = steps @ steps
+        return bool(squares) and not squares < _ROUNDING**2 * (values @ values)
+
+    found: list[int] = []
+    for place, column in enumerate(block.values):
+        # The first rows settle most columns.
+        if changes(column, _SMALL_BLOCK) or changes(column, len(block)):
+            found.append(place)
+        if len(found) > _MOST_COLUMNS:
+            return None
+    return np.array(found, np.intp)
 
 
 def piece_of_gaps(units: Array, gaps: Array) -> ProductPiece:
     """The products of one (units, columns) row of values for each unit."""
-    first, second = np.triu_indices(gaps.shape[1])
-    return ProductPiece(units, np.arange(gaps.shape[1]), lambda: gaps.T[first] * gaps.T[second])
+    first, second = triangle(gaps.shape[1])
+    return ProductPiece(units, np.arange(gaps.shape[1]), lambda: gaps[:, first] * gaps[:, second])

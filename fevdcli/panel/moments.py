@@ -57,6 +57,10 @@ class Moments:
         return self.copies * self.size
 
     @cached_property
+    def total_weight(self) -> Array:
+        return self.weight.sum(axis=-1)
+
+    @cached_property
     def between(self) -> Array:
         """(m, m): the square root of the cross-product of the unit means, weighted by size."""
         return self.between_root(self.weight)
@@ -73,7 +77,7 @@ class Moments:
     def grand_mean(self) -> Array:
         """Zero but for rounding, unless the units have been resampled."""
         total = (self.weight[..., None, :] @ self.means)[..., 0, :]
-        return total / self.weight.sum(axis=-1)[..., None]
+        return total / self.total_weight[..., None]
 
     def varying_only(self, varying: Array) -> "Moments":
         """With the other columns taken as time-invariant, whatever rounding left in them."""

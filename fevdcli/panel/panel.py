@@ -13,8 +13,9 @@ from ..passes.folds import HeldRows, Rows, Task, Total, TransformedRows, sum_ove
 from ..terms.periods import Periods
 from .kept_products import ProductPiece
 from .moments import Moments, centred_moments
-from .reduction import PeriodsSeen, Reducer, periods_seen, unit_moments
+from .reduction import PeriodsSeen, Reducer, periods_seen
 from .square_roots import cholesky_root, square_root
+from .within import means_and_deviations, unit_sizes
 
 
 @dataclass(frozen=True)
@@ -202,7 +203,7 @@ def reduced_panel(
 
 def held_panel(block: Block, periods: Periods | None = None, shift: Array | None = None) -> Panel:
     """A panel of rows in memory, clustered by unit. The block may hold a batch of draws."""
-    size, means, deviations = unit_moments(block)
+    size, (means, deviations) = unit_sizes(block), means_and_deviations(block)
     width = block.values.shape[-2]
     shift, is_float32 = np.zeros(width) if shift is None else shift, np.zeros(width, bool)
     moments = centred_moments(

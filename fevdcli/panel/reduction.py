@@ -18,6 +18,7 @@ from ..passes.shelf import Shelf
 from . import kept_products
 from .kept_products import ProductPiece, piece_of, piece_of_gaps
 from .square_roots import square_root, stacked
+from .within import means_and_deviations, unit_sizes
 
 _RESERVED_BYTES = 128 << 20
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
@@ -60,18 +61,6 @@ class Reduction:
         )
 
 
-def unit_moments(block: Block) -> tuple[Array, Array, Array]:
-    """Sizes, means and within deviations of a block's units. Means have room for the constant."""
-    units = block.units
-    size = units.counts.astype(float) if block.ones is None else units.sum(block.ones**2)
-    means = units.sum(block.scaled(block.values)) / size
-    deviations = block.scaled(units.broadcast(means))
-    np.subtract(block.values, deviations, out=deviations)
-    by_unit = np.zeros((*means.shape[:-2], len(size), means.shape[-2] + 1))
-    by_unit[..., :-1] = means.mT
-    return size, by_unit, deviations
-
-
 class Reducer:
     def __init__(self, n_columns: int, expected_rows: int = 0, keeps_products: bool = True) -> None:
         self._keeps_products, self._shelf = keeps_products, Shelf()
@@ -88,13 +77,13 @@ class Reducer:
     def reduce(self, block: Block) -> Reduction | Tally:
         if not len(block):
             return block.tally
-        units = block.units
-        size, means, deviations = unit_moments(block)
-        scale = np.abs(means[:: 1 + len(means) // 64, :-1]).max(axis=0)
-        kept = None
-        if self._keeps_products:
-            kept = piece_of(block, deviations, scale, self._expected_rows)
-        products, within = kept or (None, square_root(deviations))
+        units, size = block.units, unit_sizes(block)
+        products: ProductPiece | None = None
+        if self._keeps_products and (kept := piece_of(block, self._expected_rows)):
+            products, means, within = kept
+        else:
+            means, deviations = means_and_deviations(block)
+            within = square_root(deviations)
         by_row = [*block.clusters, *([] if block.ones is None else [block.ones])]
         unit_constants = np.zeros((len(by_row), len(size)))
         for place, values in enumerate(by_row):

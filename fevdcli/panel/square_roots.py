@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..passes.parallel import ordered_map
+from ..passes.tiles import triangle
 
 # A Cholesky pivot of p loses about 1/p² of the precision; below this, QR takes over.
 _SMALLEST_PIVOT = 1e-2
@@ -39,10 +40,12 @@ def cross_product(columns: Array) -> Array:
     # on so few columns. Short runs, with a column held back, avoid both.
     cut = runs * _RUN_ROWS
     pieces = columns[:, :cut].reshape(width, runs, _RUN_ROWS).swapaxes(0, 1)
-    upper = np.zeros((width, width))
-    upper[:-1] = np.triu((pieces[:, :-1] @ pieces.mT).sum(axis=0))
-    upper[-1, -1] = columns[-1, :cut] @ columns[-1, :cut]
-    return np.asarray(upper + np.triu(upper, 1).T + columns[:, cut:] @ columns[:, cut:].T)
+    gram = np.empty((width, width))
+    np.sum(pieces[:, :-1] @ pieces.mT, axis=0, out=gram[:-1])
+    gram[-1, -1] = columns[-1, :cut] @ columns[-1, :cut]
+    first, second = triangle(width)
+    gram[second, first] = gram[first, second]
+    return np.asarray(gram + columns[:, cut:] @ columns[:, cut:].T)
 
 
 def cholesky_root(gram: Array) -> Array | None:

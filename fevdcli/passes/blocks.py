@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from .tiles import tiles, triangle
 
-_CACHED_CELLS = 1 << 18
-_SHORT_RUN = 24
 Tally = Counter[tuple[str, str]]
 
 
@@ -28,22 +27,6 @@ def _renumbered(codes: Array) -> tuple[Array, Array]:
     distinct = np.flatnonzero(seen)
     places[distinct] = np.arange(len(distinct))
     return distinct, places.take(codes).astype(np.intp)
-
-
-def _run_products(runs: Array, packed: Array) -> None:
-    """From (K, groups, rows each) values into (pairs, groups)."""
-    width, _, length = runs.shape
-    if length <= _SHORT_RUN:  # a BLAS call for each would cost more than its arithmetic
-        for column in range(width):
-            np.einsum("gt,kgt->kg", runs[column], runs[column:], out=packed[: width - column])
-            packed = packed[width - column :]
-        return
-    step = max(1, _CACHED_CELLS // max(1, width * max(width, length)))
-    for start in range(0, runs.shape[1], step):
-        own = runs[:, start : start + step].swapaxes(0, 1)
-        # A copy, or numpy would call BLAS's symmetric routine, which is slower here.
-        squares = own @ own.copy(order="K").mT
-        packed[:, start : start + step] = squares[:, *np.triu_indices(width)].T
 
 
 class Groups:
@@ -94,29 +77,22 @@ class Groups:
         """Whether each group's rows lie together."""
         return self._local is None
 
+    @property
+    def suit_tiles(self) -> bool:
+        """Whether they are runs that padding to one length would not swell too much."""
+        return self.in_runs and len(self.counts) * self.counts.max() <= 3 * self.counts.sum()
+
     def products(self, values: Array) -> Array:
         """(pairs, groups): each group's cross-products of (K, rows) values, upper triangle only."""
-        count, longest = len(self.codes), int(self.counts.max())
-        packed = np.empty((len(values) * (len(values) + 1) // 2, count))
-        if not self.in_runs or count * longest > 3 * values.shape[-1]:
-            for place, (first, second) in enumerate(
-                zip(*np.triu_indices(len(values)), strict=True)
-            ):
-                packed[place] = self.sum(values[first] * values[second])
-            return packed
-        if (runs := self._equal_runs(values)) is not None:
-            _run_products(runs, packed[:, 1:-1])
-            _run_products(values[:, None, : self._starts[1]], packed[:, :1])
-            _run_products(values[:, None, self._starts[-1] :], packed[:, -1:])
-            return packed
-        padded = np.zeros((len(values), count * longest))
-        places = self.broadcast(np.arange(count) * longest - self._starts) + np.arange(
-            values.shape[-1]
-        )
-        for target, column in zip(padded, values, strict=True):
-            target[places] = column
-        _run_products(padded.reshape(len(values), count, longest), packed)
-        return packed
+        pairs = list(zip(*triangle(len(values)), strict=True))
+        packed = np.empty((len(self.codes), len(pairs)))
+        if self.suit_tiles:
+            for tile in tiles(self.counts, len(values)):
+                tile.pack_products(np.ascontiguousarray(values[:, tile.rows].T), packed)
+        else:
+            for place, (first, second) in enumerate(pairs):
+                packed[:, place] = self.sum(values[first] * values[second])
+        return packed.T
 
     def singly(self) -> "Groups":
         """The same groups, for values that are already one to a group."""

@@ -51,6 +51,11 @@ class ParquetSource(Source):
         self.columns += [name for name in dict.fromkeys(everywhere) if name not in self.columns]
         self.n_rows = sum(sum(piece.group_rows.values()) for piece in self._pieces)
 
+    @property
+    def batch_rows(self) -> int:
+        """Longer batches cost less a row, but a short file needs several to keep threads busy."""
+        return source.BATCH_ROWS * (2 if (self.n_rows or 0) > 32 * source.BATCH_ROWS else 1)
+
     def partitions(self, rows: int) -> list["ParquetSource"]:
         """This source cut at files and row groups, into parts of about `rows` rows at most."""
         parts, levels = [], self.ordered_levels
@@ -87,7 +92,7 @@ class ParquetSource(Source):
         kinds = {name: self._common_type(name) for name in columns}
         threaded = core_count() > 2  # two cores are kept busy by the pass itself
         for piece in self._pieces:
-            with pq.ParquetFile(piece.path, buffer_size=1 << 16, pre_buffer=False) as file:
+            with pq.ParquetFile(piece.path, buffer_size=1 << 12, pre_buffer=False) as file:
                 stored = [name for name in columns if name in file.schema_arrow.names]
                 for name in set(columns) - set(stored) - set(piece.folder_values):
                     raise InputError(
@@ -96,7 +101,7 @@ class ParquetSource(Source):
                     )
                 # One group at a time: the reader otherwise keeps what it has read.
                 for group in piece.group_rows:
-                    for batch in file.iter_batches(source.BATCH_ROWS, [group], stored, threaded):
+                    for batch in file.iter_batches(self.batch_rows, [group], stored, threaded):
                         yield {
                             name: _cast(batch.column(name), batch.field(name), kinds[name])
                             if name in stored

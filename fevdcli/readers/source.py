@@ -72,6 +72,11 @@ class Source(ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_passes": []}
 
+    @property
+    def batch_rows(self) -> int:
+        """The same on every pass, since later passes rely on how the first was cut."""
+        return BATCH_ROWS
+
     @abstractmethod
     def read(self, columns: Sequence[str], numeric: Collection[str]) -> Iterator[Columns]:
         """Runs of rows. A text format may parse the `numeric` columns on the way."""
@@ -102,8 +107,8 @@ class Source(ABC):
                 length = len(arrays[columns[0]])
                 self.categorical |= {n for n, a in arrays.items() if pa.types.is_dictionary(a.type)}
                 plain = {n: self._without_na(n, _plain(a), start) for n, a in arrays.items()}
-                for offset in range(0, length, BATCH_ROWS):
-                    stop = min(length, offset + BATCH_ROWS)
+                for offset in range(0, length, self.batch_rows):
+                    stop = min(length, offset + self.batch_rows)
                     part = {name: array[offset:stop] for name, array in plain.items()}
                     yield Batch(self, part, np.arange(start + offset, start + stop))
                 start += length

@@ -29,7 +29,7 @@ from .cache import BlockCache, BlockKeys
 from .selection import Selection, nothing_left
 from .surveys import LevelSurvey, ValueSurvey
 
-BLOCK_CELLS = 1 << 21
+BLOCK_CELLS = 3 << 20
 PassKind = Literal["values", "selections", "blocks"]
 
 
