@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..passes.blocks import Block
+from ..passes.blocks import Block, Groups
 from ..passes.tiles import triangle
 from .square_roots import cholesky_root, stacked
 from .within import means_and_deviations, means_and_products
@@ -37,7 +37,7 @@ class ProductPiece:
 
     units: Array  # increasing codes
     columns: Array  # those that vary here
-    packed: Callable[[], Array]  # gives (units, pairs of those columns)
+    packed: Callable[[], Array]  # gives (pairs of those columns, units)
 
     def __len__(self) -> int:
         return len(self.units)
@@ -48,7 +48,7 @@ class ProductPiece:
         left, right = left[self.columns], right[self.columns]
         weights = left[first] * right[second] + left[second] * right[first]
         weights[first == second] /= 2
-        return np.asarray(weights.T @ self.packed().T)
+        return np.asarray(weights.T @ self.packed())
 
 
 def _in_runs(block: Block) -> bool:
@@ -73,7 +73,7 @@ def piece_of(block: Block, expected_rows: int) -> tuple[ProductPiece, Array, Arr
     if foretold > PRODUCT_BYTES:
         return None
     means, packed = means_and_products(block, columns)
-    root = cholesky_root((np.ones(len(packed)) @ packed)[triangle_places(len(columns))])
+    root = cholesky_root((packed @ np.ones(len(means)))[triangle_places(len(columns))])
     if root is None:
         if len(block) > _SMALL_BLOCK:
             return None
@@ -106,6 +106,9 @@ def _varying_columns(block: Block) -> Array | None:
 
 
 def piece_of_gaps(units: Array, gaps: Array) -> ProductPiece:
-    """The products of one (units, columns) row of values for each unit."""
+    """The products of some (rows, columns) values, summed for each of the rows' `units`."""
     first, second = triangle(gaps.shape[1])
-    return ProductPiece(units, np.arange(gaps.shape[1]), lambda: gaps[:, first] * gaps[:, second])
+    order = np.argsort(units, kind="stable")
+    groups = Groups(units[order])
+    packed = groups.sum(gaps[order].T[first] * gaps[order].T[second])
+    return ProductPiece(groups.codes, np.arange(gaps.shape[1]), lambda: packed)

@@ -197,7 +197,7 @@ def reduced_panel(
     return (
         panel
         if cholesky_root(within.T @ within) is None
-        else replace(panel, products=reducer.products)
+        else replace(panel, products=reducer.products())
     )
 
 

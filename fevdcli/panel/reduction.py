@@ -71,7 +71,8 @@ class Reducer:
         self.unit_constants, self.varies_in_unit = np.zeros((0, 0)), np.zeros(0, bool)
         self.tally: Tally = Counter()
         self.cluster_rows: list[Array] = []
-        self.products: list[ProductPiece] | None = []
+        self._products: list[ProductPiece] | None = []
+        self._gaps: list[tuple[Array, Array]] = []  # between the halves of split units
         self._seen_index, self._seen_bits = KeyIndex(), np.zeros(0, np.uint64)
 
     def reduce(self, block: Block) -> Reduction | Tally:
@@ -148,19 +149,23 @@ class Reducer:
             self._seen_bits[slots] |= part.periods_seen[2]
 
     def _keep_products(self, part: Reduction, split: Array, between_halves: Array) -> None:
-        if self.products is None or part.products is None or len(split) > 1:
-            self.products = None  # they serve only if every block has them, and units lie together
+        if self._products is None or part.products is None or len(split) > 1:
+            self._products = None  # they serve only if every block has them, and units lie together
             return
         try:
             packed = self._shelf.put(part.products.packed())
         except OSError:  # the rows can be read again instead
-            self.products = None
+            self._products = None
             return
-        self.products.append(replace(part.products, packed=packed))
-        if len(split):
-            self.products.append(piece_of_gaps(split, between_halves))
+        self._products.append(replace(part.products, packed=packed))
+        self._gaps.append((split, between_halves))
         if self._shelf.n_bytes > kept_products.PRODUCT_BYTES:
-            self.products = None
+            self._products = None
+
+    def products(self) -> list[ProductPiece] | None:
+        if not self._products:
+            return None
+        return [*self._products, piece_of_gaps(*map(np.concatenate, zip(*self._gaps, strict=True)))]
 
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:

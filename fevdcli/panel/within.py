@@ -27,21 +27,22 @@ def means_and_deviations(block: Block) -> tuple[Array, Array]:
 
 
 def means_and_products(block: Block, columns: Array) -> tuple[Array, Array]:
-    """With each unit's packed products of some columns' deviations, (units, pairs)."""
+    """With each unit's packed products of some columns' deviations, (pairs, units)."""
     units, chosen = block.units, as_run(columns)
     if not units.suit_tiles:
         means, deviations = means_and_deviations(block)
-        return means, units.products(deviations[chosen]).T
+        return means, units.products(deviations[chosen])
     size, width = unit_sizes(block), len(block.values)
     means = np.zeros((len(size), width + 1))
-    packed = np.empty((len(size), len(triangle(len(columns))[0])))
+    packed = np.empty((len(triangle(len(columns))[0]), len(size)))
     for tile in tiles(units.counts, width):
         values = block.values[:, tile.rows]
-        ones = None if block.ones is None else block.ones[tile.rows]
-        own = tile.sums(values if ones is None else values * ones) / size[tile.runs]
-        means[tile.runs, :-1] = own.T
-        deviations = np.array(values[chosen].T, order="C")
-        of_rows = tile.broadcast(own[chosen].T)
-        deviations -= of_rows if ones is None else of_rows * ones[:, None]
+        ones = None if block.ones is None else block.ones[None, tile.rows]
+        sums = tile.sums(values if ones is None else values * ones)
+        means[tile.runs, :-1] = (sums / size[tile.runs]).T
+        own = np.ascontiguousarray(means[tile.runs, chosen])
+        # The padding is such that its deviations are zero.
+        deviations = tile.laid_out(values[chosen], own if ones is None else 0)
+        deviations -= own if ones is None else own * tile.laid_out(ones)
         tile.pack_products(deviations, packed)
     return means, packed

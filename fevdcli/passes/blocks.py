@@ -85,14 +85,14 @@ class Groups:
     def products(self, values: Array) -> Array:
         """(pairs, groups): each group's cross-products of (K, rows) values, upper triangle only."""
         pairs = list(zip(*triangle(len(values)), strict=True))
-        packed = np.empty((len(self.codes), len(pairs)))
+        packed = np.empty((len(pairs), len(self.codes)))
         if self.suit_tiles:
             for tile in tiles(self.counts, len(values)):
-                tile.pack_products(np.ascontiguousarray(values[:, tile.rows].T), packed)
+                tile.pack_products(tile.laid_out(values[:, tile.rows]), packed)
         else:
             for place, (first, second) in enumerate(pairs):
-                packed[:, place] = self.sum(values[first] * values[second])
-        return packed.T
+                packed[place] = self.sum(values[first] * values[second])
+        return packed
 
     def singly(self) -> "Groups":
         """The same groups, for values that are already one to a group."""

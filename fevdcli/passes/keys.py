@@ -4,7 +4,7 @@ Arrow and pandas number one whole array at a time. Here the table must outlive e
 so it is an open-addressing hash table whose probes are array operations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +36,20 @@ def _differ(first: Array, second: Array) -> Array:
     return different
 
 
+def _rises(values: Array) -> bool:
+    return bool((values[1:] > values[:-1]).all())
+
+
+def _alphabetically(words: Array) -> Array:
+    return words.byteswap()
+
+
+def _as_numerals(words: Array) -> Array:
+    """Shorter texts first, so that 9 comes before 10."""
+    lengths = np.searchsorted(_LOW_BYTES, words).clip(min=1).astype(np.uint64)
+    return np.asarray(words.byteswap() >> (64 - 8 * lengths))
+
+
 def grown(store: Array, rows: int) -> Array:
     """`store` with room for at least `rows` rows; new rows are zero."""
     if rows <= len(store):
@@ -53,6 +67,11 @@ class KeyIndex:
         self._keys = np.zeros((1, 1), np.uint64)
         self._slots = np.full(1024, -1, np.int32)
         self._placed = 0  # how many of the keys have a slot
+        self._rising_under: list[Callable[[Array], Array]] = [
+            np.asarray,
+            _alphabetically,
+            _as_numerals,
+        ]
 
     @property
     def keys(self) -> Array:
@@ -66,9 +85,10 @@ class KeyIndex:
             self._keys = np.pad(self._keys, ((0, 0), (0, -spare)))
         elif spare:
             words = np.pad(words, ((0, 0), (0, spare)))
-        starts = np.flatnonzero(np.concatenate([[True], _differ(words[1:], words[:-1])]))
-        if 2 * len(starts) > len(words):
+        starts_run = np.concatenate([[True], _differ(words[1:], words[:-1])])
+        if 2 * np.count_nonzero(starts_run) > len(words):
             return self._without_repeats(words)
+        starts = np.flatnonzero(starts_run)
         return np.repeat(self._without_repeats(words[starts]), np.diff(starts, append=len(words)))
 
     def _without_repeats(self, words: Array) -> Array:
@@ -93,7 +113,8 @@ class KeyIndex:
             return None
         continued = int(self.count > 0 and words[0, 0] == self.keys[-1, 0])
         run = np.concatenate([self.keys[-1:, 0], words[continued:, 0]])
-        if (run[1:] <= run[:-1]).any():
+        self._rising_under = [order for order in self._rising_under if _rises(order(run))]
+        if not self._rising_under:
             return None
         self._append(words[continued:])
         return np.arange(self.count - len(words), self.count)
@@ -107,7 +128,7 @@ class KeyIndex:
         # A second round is needed only where two new keys share all 64 bits of their hash.
         while len(new := np.flatnonzero(codes < 0)):
             leading, firsts = words[new, 0], new
-            if not (leading[1:] > leading[:-1]).all():  # rising keys are distinct already
+            if not _rises(leading):  # rising keys are distinct already
                 firsts = new[np.sort(np.unique(hashes[new], return_index=True)[1])]
             self._append(words[firsts])
             self._place()
@@ -224,8 +245,13 @@ class Encoder:
 
     def ranks(self) -> Array:
         """Each code's place in an order that depends on neither row order nor file format."""
+        columns = self.values()
+        if all(pa.types.is_integer(array.type) for array in columns):
+            numbers = [to_numpy(array) for array in reversed(columns)]
+            if all(column.min(initial=0) >= 0 for column in numbers):  # they sort as their texts do
+                return np.argsort(np.lexsort(numbers))
         criteria: dict[str, pa.Array] = {}
-        for place, array in enumerate(self.values()):
+        for place, array in enumerate(columns):
             if pa.types.is_floating(array.type) and not (to_numpy(array) % 1).any():
                 array = array.cast(pa.int64(), safe=False)
             text = array.cast(pa.string())

@@ -32,25 +32,25 @@ class Tile:
             return np.asarray(runs @ np.ones(self.counts[0]))
         return np.add.reduceat(values, np.cumsum(self.counts) - self.counts, axis=1)
 
-    def broadcast(self, per_run: Array) -> Array:
-        """(rows, K), from (runs, K) values. Unlike np.repeat, `take` lets other threads run."""
-        return per_run.take(np.arange(len(per_run)).repeat(self.counts), axis=0)
+    def laid_out(self, values: Array, padding: Array | float = 0.0) -> Array:
+        """A (longest, runs, K) copy of its (K, rows) values. Each shorter run is filled up with
+        its row of the (runs, K) `padding`."""
+        (width, n_rows), count = values.shape, len(self.counts)
+        if self.even:
+            return np.array(values.reshape(width, count, self.counts[0]).T, order="C")
+        rows = np.empty((n_rows + count, width))
+        rows[:n_rows], rows[n_rows:] = values.T, padding
+        ends = np.cumsum(self.counts)
+        places = ends - self.counts + np.arange(self.counts.max())[:, None]
+        return rows.take(np.where(places < ends, places, np.arange(n_rows, len(rows))), axis=0)
 
-    def pack_products(self, rows: Array, packed: Array) -> None:
-        """Each run's cross-products of (rows, K) values, into its row of `packed`."""
-        count, width = len(self.counts), rows.shape[1]
-        runs = rows.reshape(count, self.counts[0], width) if self.even else self._padded(rows)
-        # A copy, or numpy would call BLAS's symmetric routine, which is slower here.
-        squares = (runs.copy().mT @ runs).reshape(count, width**2)
-        first, second = triangle(width)
-        squares.take(first * width + second, axis=1, out=packed[self.runs], mode="clip")
-
-    def _padded(self, rows: Array) -> Array:
-        """(runs, longest, K), with zeros after each shorter run."""
-        ends = np.cumsum(self.counts)[:, None]
-        places = ends - self.counts[:, None] + np.arange(self.counts.max())
-        with_zeros = np.vstack([rows, np.zeros(rows.shape[1])])
-        return with_zeros.take(np.where(places < ends, places, len(rows)), axis=0)
+    def pack_products(self, laid_out: Array, packed: Array) -> None:
+        """Each run's cross-products, into its column of `packed`."""
+        runs, (first, second) = laid_out.swapaxes(0, 1), triangle(laid_out.shape[-1])
+        if len(first):
+            # With a column held back, numpy does not call BLAS's symmetric routine, which is slow.
+            packed[:-1, self.runs] = (runs.mT @ runs[..., :-1]).T[first[:-1], second[:-1]]
+            np.einsum("gt,gt->g", runs[..., -1], runs[..., -1], out=packed[-1, self.runs])
 
 
 def tiles(counts: Array, width: int) -> list[Tile]:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from ..errors import InputError
 
@@ -20,7 +21,7 @@ def line_chunks(path: Path, name: str, encoding: str | None, size: int) -> Itera
     rest, first = b"", True
     with path.open("rb") as stream:
         while True:
-            data = stream.read(size)
+            data = _read_to_line_end(stream, size)
             ended = not data
             if decoder:
                 try:
@@ -35,7 +36,7 @@ def line_chunks(path: Path, name: str, encoding: str | None, size: int) -> Itera
             if not cut:  # a final carriage return may be the first half of a Windows line end
                 data, rest = rest + data, b""
                 cut = len(data) if ended else data.rfind(b"\r", 0, -1) + 1
-            lines, rest = rest + memoryview(data)[:cut], data[cut:]
+            lines, rest = rest + data[:cut], data[cut:]
             _check_length(rest, name)
             if b"\r" in lines:
                 lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -45,6 +46,15 @@ def line_chunks(path: Path, name: str, encoding: str | None, size: int) -> Itera
                 yield lines
             if ended:
                 return
+
+
+def _read_to_line_end(stream: BinaryIO, size: int) -> bytes:
+    """About `size` bytes. Looking ahead for the end of a line spares them a copy."""
+    start = stream.tell()
+    stream.seek(start + size)
+    overhang = len(stream.readline(size // 64))
+    stream.seek(start)
+    return stream.read(size + overhang)
 
 
 def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[bytes]:
