@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from ..errors import InputError
 
 CHUNK_BYTES = 1 << 23
@@ -59,15 +61,10 @@ def _read_to_line_end(stream: BinaryIO, size: int) -> bytes:
 
 def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[bytes]:
     """Move each cut off any line break that stands inside a quoted cell."""
-    quoted = re.compile(
-        rb'(?:^|(?<=%b)) *"(?:[^"]++|"")*+("?)' % re.escape(sep.encode()), re.MULTILINE
-    )
     rest = b""
     for chunk in chunks:
         chunk, rest = rest + chunk, b""
-        # An odd count is either an open cell or an inch mark in a plain one.
-        odd = b'"' in chunk and chunk.count(b'"') % 2
-        if odd and any(not match[1] for match in quoted.finditer(chunk)):
+        if b'"' in chunk and _ends_inside_quotes(chunk, sep.encode()):
             rest = chunk
             _check_length(rest, name)
         else:
@@ -76,6 +73,17 @@ def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[byte
         raise InputError(
             f"{name} has a quote that is never closed. It may be truncated; if not, close it."
         )
+
+
+def _ends_inside_quotes(chunk: bytes, sep: bytes) -> bool:
+    letters = np.frombuffer(chunk, np.uint8)
+    quotes = np.flatnonzero(letters == ord('"'))
+    opening = quotes[::2]
+    if np.isin(letters[opening[opening > 0] - 1], list(sep + b'\n"'), kind="table").all():
+        return len(quotes) % 2 == 1
+    # Some quote is an inch mark or follows padding, so counting them would not tell.
+    cell = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]++|"")*+("?)' % re.escape(sep)
+    return not all(re.findall(cell, chunk))
 
 
 def with_trimmed_end(

@@ -1,6 +1,7 @@
 """Files as people save them: each gives the clean file's result, or one clear error."""
 
 import bz2
+import csv
 import gzip
 import io
 import lzma
@@ -9,6 +10,7 @@ import re
 import sys
 import zipfile
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from support import FLAGS, compared, panel, same_models
+
+from fevdcli.readers.chunks import record_chunks
 
 FRAME = panel(8, 30)[["id", "t", "y", "x1", "x2", "x3", "z1", "z2"]].round(4)
 FRAME["x1"] = (FRAME.x1 * 1000).round(2)
@@ -111,6 +115,18 @@ def test_same_result_as_the_clean_file(read, form):
 def test_chunk_boundaries_cut_nothing(read, small_batches, form):
     small_batches()
     same_models(read(SAME[form]).json, EXPECTED, 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_cut_falls_inside_a_quoted_cell(seed):
+    random = np.random.default_rng(seed)
+    cells = ["a", "", '""', '"a,b"', '"a\nb"', '"\n"', '"a""\n""b"', '5" disk', 'a""', '"a"b"']
+    text = "".join(",".join(row) + "\n" for row in random.choice(cells[: 7 + seed % 4], (40, 2)))
+    lines = text.encode().splitlines(keepends=True)
+    cuts = [0, *np.flatnonzero(random.random(len(lines)) < 0.3), len(lines)]
+    pieces = record_chunks((b"".join(lines[a:b]) for a, b in pairwise(cuts)), "p.csv", ",")
+    rows = [row for piece in pieces for row in csv.reader(io.StringIO(piece.decode()))]
+    assert rows == list(csv.reader(io.StringIO(text)))
 
 
 @pytest.mark.parametrize("cell", ["x" * 1_200_000, '"' + "a,b\n" * 300_000 + '"'], ids=len)
