@@ -3,14 +3,15 @@
 Nothing here imports numpy, so that the command line starts quickly.
 """
 
-from dataclasses import dataclass
 from typing import Literal
+
+from .immutable import immutable
 
 # How absorbed effects are swept out: for no second stage, or by the weights that it has.
 Sweeping = Literal["pooled", "within", "weighted", "unweighted", "gls"]
 
 
-@dataclass(frozen=True)
+@immutable
 class Model:
     title: str
     summary: str
@@ -174,7 +175,7 @@ def models_taking(setting: str) -> list[str]:
     return [name for name, model in MODELS.items() if setting in model.takes]
 
 
-@dataclass(frozen=True)
+@immutable
 class CovarianceKind:
     description: str  # for a table's footnote; {by}, {reps}, {seed} and {lags} are filled in
     takes: tuple[str, ...] = ()  # of cluster, lags, reps and seed

@@ -3,19 +3,20 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from numbers import Integral, Real
 from os import PathLike, fspath
 from os.path import expanduser
 from typing import Any, Literal, TypeVar
 
 from .errors import InputError, excerpt, suggestion
+from .immutable import immutable
 
 Kind = Literal["text", "path", "paths", "list", "lines", "pairs", "integer", "number", "switch"]
 Group = TypeVar("Group")
 
 
-@dataclass(frozen=True)
+@immutable
 class Setting:
     kind: Kind
     help: str

@@ -116,8 +116,7 @@ def _stats(fit: Fitted) -> dict[str, Number]:
     stats["wald_df_residual"] = degrees(wald.df_residual)
     if "df_absorbed" in stats:
         stats["df_absorbed"] = degrees(stats["df_absorbed"])
-    rows = panel.moments.rows[panel.moments.rows > 0]
-    stats |= {"t_min": int(rows.min()), "t_mean": float(rows.mean()), "t_max": int(rows.max())}
+    stats["t_min"], stats["t_mean"], stats["t_max"] = panel.moments.rows_a_unit
     if COVARIANCES[vcov.kind].clustered:
         stats["n_clusters"] = panel.n_clusters
     if fit.rho is not None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..estimators.estimate import Estimate
 from ..estimators.problem import ColumnRoles
+from ..immutable import immutable
 from ..sample.sample import Sample
 from ..terms.lags import timeless
 from ..terms.roles import Variable
@@ -18,7 +19,7 @@ _LONGEST_READY_MADE = 4
 _FEWEST_PAIRS = 5
 
 
-@dataclass(frozen=True)
+@immutable
 class Dynamics:
     lags: dict[int, int] = field(default_factory=dict)  # the order of each column that lags y
     ready_made: dict[int, str] = field(default_factory=dict)  # those in the file, and their term

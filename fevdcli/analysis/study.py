@@ -1,13 +1,14 @@
 """A study: the data loaded as a panel, with every variable in its role."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ..catalog import MODELS, covariance_kind, covariance_name
 from ..errors import InputError
 from ..estimators.invariant_combinations import invariant_combinations
 from ..estimators.problem import ColumnRoles, Problem
+from ..immutable import immutable
 from ..inference.covariance import default_lags
 from ..inference.fitting import InferenceOptions
 from ..panel.panel import Dyads, Panel
@@ -23,7 +24,7 @@ from .pairs import dyads_of, shares_members, unshared_notes
 from .rules import check_shape
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Study:
     spec: Spec
     sample: Sample

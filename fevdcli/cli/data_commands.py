@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +10,7 @@ import typer
 
 from ..errors import InputError, listing
 from ..files import check_destinations, write_file
+from ..immutable import immutable
 from ..report.display import DATA_SUFFIXES
 from ..report.table import Report, Table, label
 from ..settings import build, split_list
@@ -19,7 +19,7 @@ from . import streams
 from .data_files import destination, option, with_file_flags, write_rows
 
 
-@dataclass(frozen=True)
+@immutable
 class DataCommand:
     run: Callable[..., int]
     summary: str

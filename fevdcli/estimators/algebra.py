@@ -1,18 +1,18 @@
 """Small dense algebra that works alike on one problem and on a batch of draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 
 _MANY_DRAWS = 32
 _JITTER = 1e-14  # lets Cholesky pass a draw that has lost a column
 _LEAST_PIVOT = 0.05
 
 
-@dataclass(frozen=True)
+@immutable
 class Basis:
     """Orthonormal columns q = A·t. Both are zero where a column of A was not kept."""
 

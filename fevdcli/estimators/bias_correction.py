@@ -9,12 +9,13 @@ The estimate solves Σm_i = 0, and ψ_i = −J⁻¹m_i for the Jacobian J. X's r
 search runs over λ alone.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError
+from ..immutable import immutable
 from .algebra import hstack, submatrix
 from .equation import Equation
 from .estimate import uncentred
@@ -44,7 +45,7 @@ def _multipliers(lam: Array, orders: Array, pair_shares: Array) -> tuple[Array, 
     return k, np.tensordot(pair_shares, derivative, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class _Concentrated:
     """The lags' moments with X's solved out, as a function of λ less FE's estimate."""
 

@@ -1,13 +1,14 @@
 """A model that is one transformation of the columns, fitted by OLS or with outside instruments."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import counted
+from ..immutable import immutable
 from .algebra import hstack
 from .estimate import Details, Estimate, coefficients, sandwich_of, single_regression
 from .identification import Identification, InstrumentedColumns
@@ -19,7 +20,7 @@ from .space import Space
 Transform = Callable[[Sequence[int]], Array]
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Equation:
     problem: Problem
     columns: Sequence[int]

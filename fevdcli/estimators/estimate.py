@@ -1,12 +1,13 @@
 """What an estimator returns: coefficients, and a recipe for their covariance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import compress
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..panel.moments import CONSTANT
 from .identification import Identification
 from .problem import Problem
@@ -18,13 +19,13 @@ DELTA = "_delta"
 Recipe = Callable[[bool], CovarianceParts]
 
 
-@dataclass(frozen=True)
+@immutable
 class ChiSquared:
     stat: Array
     df: Array
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Contrast:
     """The gaps between two estimates of some terms."""
 
@@ -33,7 +34,7 @@ class Contrast:
     sandwich: Sandwich
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Details:
     """What is reported for a single fit, and skipped in resampling."""
 
@@ -48,7 +49,7 @@ class Details:
     nearly_spanned: Sequence[str] = ()  # by absorbed effects
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Estimate:
     names: Sequence[str]
     coef: Array

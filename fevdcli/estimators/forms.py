@@ -1,7 +1,7 @@
 """The transformations that come ahead of an estimator. Models of one form share their work."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..catalog import Sweeping
 from ..errors import EstimationError
+from ..immutable import immutable
 from ..panel.moments import INVARIANT_RATIO, Moments
 from ..panel.panel import Panel
 from ..panel.transforms import differenced, prais_winsten
@@ -22,7 +23,7 @@ from .problem import ColumnRoles, Problem
 Form = Literal["levels", "differences", "pooled ar1", "within ar1", "bias-corrected"] | Sweeping
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Prepared:
     panel: Panel
     problem: Problem

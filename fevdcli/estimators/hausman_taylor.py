@@ -1,7 +1,7 @@
 """Hausman-Taylor and its relatives, which differ only in their unit-level instruments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError, counted
+from ..immutable import immutable
 from ..panel.moments import CONSTANT
 from .algebra import hstack, times
 from .classic import within_equation
@@ -27,7 +28,7 @@ from .stages import two_stages
 MAX_PERIOD_INSTRUMENTS = 2000
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class RegressorGroups:
     """The regressors by whether they vary, and whether they are exogenous (1) or not (2).
 
@@ -127,7 +128,7 @@ def variance_components(problem: Problem) -> Components:
     return components(moments, (fit.rss / moments.n_units - variance_e) / mean_size, variance_e)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class InstrumentedGLS:
     """The final 2SLS of one member of the family."""
 

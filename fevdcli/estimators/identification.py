@@ -1,16 +1,16 @@
 """What the tests of an instrumented model's instruments are given."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from ..arrays import Array
+from ..immutable import immutable
 from .algebra import hstack
 from .regression import Regression, regress
 from .sandwich import Sandwich
 from .space import Space
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class InstrumentedColumns:
     """The loadings of an equation with instruments."""
 
@@ -25,7 +25,7 @@ class InstrumentedColumns:
         return regress(self.space, column, hstack(self.included, self.excluded))
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class EffectsEquation:
     """An equation of the estimated effects a_i = ȳ_i − x̄_i'b, which carry b's error."""
 
@@ -35,7 +35,7 @@ class EffectsEquation:
     n_absorbed: int = 0  # unit-level effects that were swept out
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Identification:
     terms: Sequence[str]  # those that are instrumented
     columns: InstrumentedColumns

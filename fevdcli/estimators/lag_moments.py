@@ -1,18 +1,17 @@
 """What the correction for lags of y needs beyond the usual moments."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError
+from ..immutable import immutable
 from ..panel.panel import Panel
 from .unit_products import WithinProducts, within_products
 
 MAX_PATTERN_CELLS = 100_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class LagMoments:
     products: WithinProducts  # of each unit
     pattern: Array  # (N,): units that are seen in the same periods share one

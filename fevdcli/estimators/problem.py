@@ -1,7 +1,7 @@
 """What an estimator is given: the moments, and the role of each column."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError, listing
+from ..immutable import immutable
 from ..panel.moments import CONSTANT, Moments
 from .lag_moments import LagMoments
 from .space import Space, scaled_space
@@ -16,7 +17,7 @@ from .space import Space, scaled_space
 Piece = TypeVar("Piece")
 
 
-@dataclass(frozen=True)
+@immutable
 class ColumnRoles:
     """Roles as column numbers."""
 
@@ -45,7 +46,7 @@ class ColumnRoles:
         return listing(self.named(columns)) or "none"
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Absorbed:
     """What an estimator must know of the effects that were swept out of its columns."""
 
@@ -57,7 +58,7 @@ class Absorbed:
     variances: tuple[Array, Array] | None = None  # σu² and σe², on which the sweep for HT rests
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Problem:
     moments: Moments
     roles: ColumnRoles

@@ -1,11 +1,11 @@
 """Random effects, with or without instruments, and Mundlak's model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..panel.moments import CONSTANT, Moments
 from .algebra import diagonal, hstack
 from .classic import error_variance, within_equation
@@ -20,7 +20,7 @@ from .space import Space, scaled_space, with_unscaled_means
 _LARGEST_RATIO = 1e16
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Components:
     """The error variances, and the GLS transformation v − θ_i·Pv that they imply."""
 

@@ -1,18 +1,18 @@
 """The one solve behind every estimator: least squares, with or without instruments."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from .algebra import orthogonalize, times
 from .space import Space
 
 ROUNDING_MARGIN = 3
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Regression:
     space: Space
     regressors: Array  # loadings

@@ -1,14 +1,15 @@
 """The recipes from which `inference` computes a covariance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ..arrays import Array
+from ..immutable import immutable
 from .regression import Regression
 from .space import Space
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class LagTerms:
     """The bias correction adds k_il·e_i'e_i to unit i's moment for each lag of y."""
 
@@ -16,7 +17,7 @@ class LagTerms:
     k: Array  # (N, lags)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Score:
     """Each row's contribution to the estimation error: its influence times its residual."""
 
@@ -26,7 +27,7 @@ class Score:
     lag_terms: LagTerms | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Sandwich:
     """Scores that add row by row, and the counts behind the small-sample corrections."""
 
@@ -50,7 +51,7 @@ class Sandwich:
         return self.using(replace(self.scores[0], influence=influence))
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class CovarianceParts:
     """A covariance: the sum of independent sandwiches and of a known matrix."""
 
@@ -74,7 +75,7 @@ class CovarianceParts:
         return CovarianceParts(parts, known, df)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class ErrorSource:
     """A regression whose residuals move a model's coefficients. FEVD has one for each stage."""
 

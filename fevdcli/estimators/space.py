@@ -10,18 +10,18 @@ docs/development.md works through an example.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..panel.moments import CONSTANT, Moments
 from ..panel.square_roots import weighted_square_root
 from .algebra import hstack
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Space:
     moments: Moments
     units: Array  # (N, q): the unit means, then any further unit-level columns

@@ -1,11 +1,12 @@
 """The first two stages that FEVD and the fixed-effects filter share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..panel.moments import CONSTANT
 from .algebra import diagonal, hstack, submatrix, times
 from .classic import error_variance, within_equation
@@ -18,7 +19,7 @@ from .sandwich import ErrorSource, Sandwich
 from .space import Space
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Stages:
     """b from the within regression, then g from the unit effects a_i = ȳ_i − x̄_i'b."""
 

@@ -1,12 +1,12 @@
 """Each unit's own within cross-products, for CR2, resampling and the dynamic correction."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError, counted
+from ..immutable import immutable
 from ..panel.kept_products import ProductPiece, triangle_places
 from ..panel.panel import Panel
 from ..passes.blocks import Block, Groups
@@ -17,7 +17,7 @@ from .algebra import orthogonalize
 MAX_PRODUCTS = 250_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class WithinProducts:
     """Of orthonormal combinations of the columns, so that no condition number is squared."""
 

@@ -5,17 +5,16 @@ V(δ) = V₀ − δV₀₁ + δ²V₁. The set holds each δ with π'V⁻¹π at
 Its ends are among the roots of det(cV − ππ'), a quadratic eigenvalue problem.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from .statistic import wald_form
 
 Piece = tuple[float, float]
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class ReducedForms:
     pi_0: Array
     pi_1: Array

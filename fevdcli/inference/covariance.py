@@ -1,7 +1,7 @@
 """Analytic covariances: each is a sum of squared scores and a small-sample correction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..catalog import COVARIANCES
 from ..errors import EstimationError
 from ..estimators.algebra import diagonal
 from ..estimators.sandwich import CovarianceParts, Sandwich
+from ..immutable import immutable
 from ..panel.panel import Clustering, Panel
 from .dyads import dyadic_meat, pair_scores
 from .panel_corrected import panel_corrected
@@ -18,7 +19,7 @@ from .scores import UnitScores, period_scores, row_meats
 from .unit_sums import UnitTask, run_unit_tasks
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Covariance:
     matrix: Array
     df: Array  # for each term; infinite for the normal

@@ -1,7 +1,6 @@
 """Several models on one panel, each with its covariance. The panel may be a batch of draws."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..estimators.forms import Form, Prepared, prepare
 from ..estimators.problem import ColumnRoles, require
 from ..estimators.registry import estimator
 from ..estimators.sandwich import CovarianceParts
+from ..immutable import immutable
 from ..panel.panel import Dyads, Panel
 from ..spec import DEFAULT_REPS, DEFAULT_SEED
 from . import reliability
@@ -25,7 +25,7 @@ from .resampling import Resampler
 from .reweighting import Reweighting, reweighting
 
 
-@dataclass(frozen=True)
+@immutable
 class InferenceOptions:
     kind: str = "cluster"
     ar1: bool = False

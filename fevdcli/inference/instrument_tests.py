@@ -1,7 +1,7 @@
 """How strong a model's instruments are, and what can be said even if they are weak."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..estimators.identification import EffectsEquation, Identification, Instrum
 from ..estimators.regression import Regression, regress
 from ..estimators.sandwich import ErrorSource, Score
 from ..estimators.space import unit_space
+from ..immutable import immutable
 from ..panel.panel import Panel
 from .anderson_rubin import Piece, ReducedForms
 from .covariance import Covariance, SandwichCovariances, unit_level_covariances
@@ -21,7 +22,7 @@ from .statistic import Statistic, f_statistic, wald_f, wald_reference
 WEAK_F = 23
 
 
-@dataclass(frozen=True)
+@immutable
 class Strength:
     term: str
     first_stage: Statistic
@@ -33,7 +34,7 @@ class Strength:
         return not self.is_exact and not self.conditional.value >= WEAK_F
 
 
-@dataclass(frozen=True)
+@immutable
 class InstrumentTests:
     strengths: Sequence[Strength]
     anderson_rubin: Statistic  # that the coefficients of all the terms are zero

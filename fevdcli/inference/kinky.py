@@ -7,19 +7,20 @@ With z̃ the suspect net of the rest of Z, and r its correlation with u_i + ē_i
 Unit i's influence is s_i − κ·v_i, where v_i is its influence on log(SD(h)/SD(z̃)).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..estimators.decomposition import fevd_stages
 from ..estimators.sandwich import Score
 from ..estimators.space import unit_space
+from ..immutable import immutable
 from .covariance import Covariance, unit_level_covariances
 from .distributions import critical_value
 from .fitted_model import Fitted
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class KinkyLeastSquares:
     g: float
     ratio: float  # SD(h)/SD(z̃)

@@ -7,7 +7,6 @@ the columns U_c through the small matrix G_c = U_c'U_c alone.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..estimators.regression import Regression
 from ..estimators.rows import row_values
 from ..estimators.space import unit_space
 from ..estimators.unit_products import WithinProducts
+from ..immutable import immutable
 from ..panel.panel import Panel
 from ..passes.blocks import Block, Groups
 from ..passes.folds import HeldRows, Total, sum_over
@@ -27,7 +27,7 @@ _SERIES_ERROR = 1e-9
 _FULL_LEVERAGE = 1 - 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Adjusted:
     """A run of clusters. p_c = (MM')_cc^(−1/2)·A_c is the adjusted influence on K coefficients."""
 

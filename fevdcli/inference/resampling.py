@@ -1,7 +1,6 @@
 """The cluster jackknife, and the cluster bootstrap with BCa intervals."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..errors import EstimationError, counted
 from ..estimators.estimate import Estimate
 from ..estimators.problem import ColumnRoles, Problem
 from ..estimators.registry import estimator
+from ..immutable import immutable
 from ..panel.moments import Moments
 from ..panel.panel import Dyads
 from ..passes import progress
@@ -24,7 +24,7 @@ MAX_ACCELERATION_GROUPS = 1000
 MomentsOf = Callable[[Array], Moments]  # from a description of some draws
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Draws:
     kind: str
     coef: Array  # (draws that succeeded, K)

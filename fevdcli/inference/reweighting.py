@@ -6,7 +6,7 @@ own; and leaving a cluster out subtracts its own from the total.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,9 @@ import numpy as np
 from ..arrays import Array
 from ..estimators.algebra import orthogonalize
 from ..estimators.unit_products import within_products
+from ..immutable import immutable
 from ..panel.kept_products import triangle_places
-from ..panel.moments import CONSTANT, Moments
+from ..panel.moments import Moments
 from ..panel.panel import Panel
 from ..panel.square_roots import cholesky_root, unit_slices
 from ..passes.blocks import Groups
@@ -38,7 +39,7 @@ def _root(gram: Array) -> Array:
     return np.asarray(np.sqrt(np.where(values > 1e-12, values, 0))[..., None] * vectors.mT)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class MomentsBySize(Moments):
     """Each size of unit stands where a unit would, and `copies` counts its units."""
 
@@ -52,11 +53,6 @@ class MomentsBySize(Moments):
         packed = (each[..., None, :] @ self.mean_products / scale)[..., 0, :]
         root = _root(packed.take(triangle_places(len(self.coordinates)), axis=-1))
         return np.asarray(np.sqrt(scale) * root @ self.coordinates)
-
-    @cached_property
-    def grand_mean(self) -> Array:
-        sums = (self.between[..., None, :, CONSTANT] @ self.between)[..., 0, :]
-        return sums / self.weight.sum(axis=-1)[..., None]
 
 
 class Reweighting:

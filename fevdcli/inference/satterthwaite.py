@@ -6,15 +6,15 @@ in the symbols of leverage.py. The sums over pairs of clusters factor into sums 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from .leverage import Adjusted
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class EachAlone:
     """Satterthwaite's tr(P)²/tr(P²), for each column of `weights`."""
 
@@ -32,7 +32,7 @@ class EachAlone:
         return np.asarray(trace**2 / (diagonal_part + S**2 @ self.signs @ self.signs))
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Jointly:
     """The η of Pustejovsky and Tipton's HTZ test: that of the Wishart distribution with the same
     total variance. `weights` must give the combinations an expected covariance of I."""

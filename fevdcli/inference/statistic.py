@@ -1,16 +1,17 @@
 """A test statistic with its reference distribution, and the Wald test."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from ..arrays import Array
 from ..estimators.algebra import diagonal, quadratic_form
+from ..immutable import immutable
 from .covariance import Covariance, is_positive_semidefinite
 from .distributions import chi_squared_p, f_p
 
 
-@dataclass(frozen=True)
+@immutable
 class Statistic:
     value: float
     p: float

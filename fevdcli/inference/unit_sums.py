@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..estimators.space import Space
+from ..immutable import immutable
 from ..panel.kept_products import ProductPiece
 from ..panel.moments import Moments
 from ..panel.panel import Clustering, Panel
@@ -19,7 +19,7 @@ LABEL = "Summing scores"
 _ROUNDING = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class WithinSum:
     """Σ_t over a unit's rows, of the squares of some within columns, or else of the product
     of one such column with each varying column."""

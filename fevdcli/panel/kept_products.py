@@ -5,12 +5,12 @@ and they fit an allowance. Otherwise the rows are read again, with the same resu
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..passes.blocks import Block, Groups
 from ..passes.tiles import triangle
 from .square_roots import cholesky_root, stacked
@@ -31,7 +31,7 @@ def triangle_places(width: int) -> Array:
     return np.asarray(np.maximum(places, places.T))
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class ProductPiece:
     """A unit that was split between blocks is in several pieces, which add up."""
 
@@ -86,19 +86,19 @@ def piece_of(block: Block, expected_rows: int) -> tuple[ProductPiece, Array, Arr
 
 def _varying_columns(block: Block) -> Array | None:
     """Those that change inside some unit by more than rounding; None if they are too many."""
-    last_rows = np.cumsum(block.units.counts)[:-1] - 1
+    same_unit = block.unit[1:] == block.unit[:-1]
 
     def changes(column: Array, n_rows: int) -> bool:
         values = column[:n_rows] if block.ones is None else column[:n_rows] / block.ones[:n_rows]
-        steps = values[1:] - values[:-1]
-        steps[last_rows[: np.searchsorted(last_rows, len(steps))]] = 0
-        squares = steps @ steps
-        return bool(squares) and not squares < _ROUNDING**2 * (values @ values)
+        rows = np.flatnonzero((values[1:] != values[:-1]) & same_unit[: len(values) - 1])
+        return not (
+            np.abs(values[rows + 1] - values[rows]) < _ROUNDING * np.abs(values[rows])
+        ).all()
 
     found: list[int] = []
     for place, column in enumerate(block.values):
         # The first rows settle most columns.
-        if changes(column, _SMALL_BLOCK) or changes(column, len(block)):
+        if changes(column, 100) or changes(column, len(block)):
             found.append(place)
         if len(found) > _MOST_COLUMNS:
             return None

@@ -3,13 +3,14 @@
 Arrays may have leading axes: one entry for each bootstrap or Monte Carlo draw.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..immutable import immutable
 from ..passes.blocks import Block
 from ..passes.folds import as_run
 from ..passes.parallel import ordered_map
@@ -22,7 +23,7 @@ _SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 _ACCUMULATED_ROUNDING = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Moments:
     within: Array  # (m, m): R'R is the within cross-product
     means: Array  # (N, m): unit means less `centre`, and 1 for the constant
@@ -53,6 +54,12 @@ class Moments:
         return self.copies.sum(axis=-1)
 
     @cached_property
+    def rows_a_unit(self) -> tuple[int, float, int]:
+        """The fewest, the mean and the most, of the units that have rows."""
+        rows = self.rows[self.rows > 0]
+        return int(rows.min()), float(rows.mean()), int(rows.max())
+
+    @cached_property
     def weight(self) -> Array:
         return self.copies * self.size
 
@@ -76,7 +83,7 @@ class Moments:
     @cached_property
     def grand_mean(self) -> Array:
         """Zero but for rounding, unless the units have been resampled."""
-        total = (self.weight[..., None, :] @ self.means)[..., 0, :]
+        total = (self.between[..., CONSTANT][..., None, :] @ self.between)[..., 0, :]
         return total / self.total_weight[..., None]
 
     def varying_only(self, varying: Array) -> "Moments":

@@ -1,13 +1,14 @@
 """A panel: its moments, its shape, and the means to pass over its rows again."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError
+from ..immutable import immutable
 from ..passes.blocks import Block, Groups
 from ..passes.folds import HeldRows, Rows, Task, Total, TransformedRows, sum_over
 from ..terms.periods import Periods
@@ -18,20 +19,20 @@ from .square_roots import cholesky_root, square_root
 from .within import means_and_deviations, unit_sizes
 
 
-@dataclass(frozen=True)
+@immutable
 class Clustering:
     count: int  # of clusters with rows
     size: int  # one more than the highest code
     of_unit: Array | None  # each unit's cluster; None if some unit is in several
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Dyads:
     members: Array  # (2, pairs): the pairs are the clusters, or else the units
     count: int  # of members
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class Panel:
     rows: Rows
     moments: Moments

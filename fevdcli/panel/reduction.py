@@ -6,11 +6,12 @@ memory and Dask all rest on that.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..immutable import immutable
 from ..passes.blocks import Block, Groups, Tally
 from ..passes.folds import as_run, put_back, rows_at
 from ..passes.keys import KeyIndex, grown
@@ -24,7 +25,7 @@ _RESERVED_BYTES = 128 << 20
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
 
 
-@dataclass(frozen=True)
+@immutable
 class Reduction:
     units: Array  # increasing codes
     rows: Array

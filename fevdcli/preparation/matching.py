@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from difflib import get_close_matches
 
 import pyarrow as pa
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ..arrays import as_text, exactly_printed, from_texts, whole
 from ..errors import InputError
+from ..immutable import immutable
 from ..readers.arrow_fields import facts_of
 from ..readers.cells import UnreadableCell, parse_numbers, respelled
 from ..readers.source import Source
@@ -31,7 +32,7 @@ _PLAIN_FORMS = [
 ]
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class _KeyColumn:
     name: str
     distinct: pa.Array  # as text

@@ -1,7 +1,6 @@
 """A run of a source's rows, and its columns as numbers or as keys."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +8,7 @@ import pyarrow as pa
 
 from ..arrays import Array, from_numpy, keep_where, present, to_numpy
 from ..errors import InputError, excerpt
+from ..immutable import immutable
 from . import cells
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def is_numeric(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
 
-@dataclass(frozen=True)
+@immutable
 class Batch:
     source: "Source"
     arrays: Columns

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ..analysis.records import Comparison, ModelResult, TermResult, TestResult
 from ..analysis.run import failure_lines
 from ..catalog import MODELS
+from ..immutable import immutable
 from ..spec import Spec
 from .display import Display
 from .naming import row_names
@@ -31,7 +32,7 @@ class TableColumn:
         return not MODELS[self.model.model].third_stage or self.spec.fevd_se in ("iv", "greene")
 
 
-@dataclass(frozen=True)
+@immutable
 class Lineup:
     columns: Sequence[TableColumn]
     order: Sequence[str]  # all terms, as the table lists them

@@ -5,10 +5,11 @@ one passes too.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ..immutable import immutable
 from ..passes import progress
 from ..passes.blocks import Block
 from ..passes.folds import Fold
@@ -17,7 +18,7 @@ from .sample import Sample
 from .selection import Selection
 
 
-@dataclass(frozen=True)
+@immutable
 class DifferencedRows:
     sample: Sample
 

@@ -1,13 +1,14 @@
 """The first pass over a sample, with the checks that need all of its rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, text_parts, to_numpy
 from ..errors import InputError
+from ..immutable import immutable
 from ..panel.panel import Panel, reduced_panel
 from ..panel.reduction import Reducer
 from ..passes import arrow_compute as pc
@@ -26,7 +27,7 @@ def _without_values(block: Block) -> Block:
     return block.with_values(block.values[:0])
 
 
-@dataclass(frozen=True)
+@immutable
 class _SomeColumns:
     sample: Sample
     wanted: Array

@@ -1,7 +1,7 @@
 """Greene's section 5 on the user's panel: its regressors and shape, with outcomes drawn anew."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..estimators.estimate import coefficients
 from ..estimators.problem import ColumnRoles, Problem
 from ..estimators.random_effects import components
 from ..estimators.regression import regress
+from ..immutable import immutable
 from ..panel.moments import CONSTANT
 from ..passes.blocks import Block
 from ..passes.folds import collect
@@ -25,7 +26,7 @@ DEFAULT_ENDOGENEITY = (0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9)
 DEFAULT_MODELS = ("fevd", "ht", "pretest", "shrink")
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class OwnPanel:
     roles: ColumnRoles
     truth: Mapping[str, float]

@@ -8,6 +8,7 @@ from typing import Literal
 
 from ..catalog import MODELS, covariance_kind
 from ..errors import InputError
+from ..immutable import immutable
 from ..spec import Spec
 from .lists import Product, TermList
 from .matching import TermNames
@@ -62,7 +63,7 @@ class Variable:
         return any(place in found.only_earlier for found, place in levels)
 
 
-@dataclass(frozen=True)
+@immutable
 class TermRoles:
     id: tuple[str, ...]
     time: str | None

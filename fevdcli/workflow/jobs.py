@@ -7,6 +7,7 @@ from typing import Any
 
 from ..catalog import MODELS
 from ..errors import InputError, suggestion
+from ..immutable import immutable
 from ..report.display import Display
 from ..settings import Setting, build, flag, given, setting, settings_of
 from ..simulation.parameters import REPLICATIONS, ReplicationSpec, SimulationSpec
@@ -45,7 +46,7 @@ class TableSpec:
     )
 
 
-@dataclass(frozen=True)
+@immutable
 class Command:
     group: Any  # the dataclass of its settings
     takes: tuple[str, ...]
@@ -74,7 +75,7 @@ COMMANDS = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Job:
     command: str
     data: Any  # a path, "-", a DataFrame, or None; for table, a list of results

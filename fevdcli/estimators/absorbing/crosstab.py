@@ -1,11 +1,11 @@
 """The cross-products of two sets of dummies, and the groups that they form."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
+from ...immutable import immutable
 
 DENSE_CELLS_A_ROW = 4
 ALWAYS_DENSE_CELLS = 1 << 18
@@ -33,7 +33,7 @@ def _joined(root: Array, left: Array, right: Array) -> Array:
     return root
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class _Side:
     """A factor's levels, laid out as (groups, the most levels in a group)."""
 
@@ -49,7 +49,7 @@ class _Side:
         return _Side(places, members)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class _GroupTables:
     """A matrix that is zero between groups, as a dense table for each group."""
 
@@ -69,7 +69,7 @@ class _GroupTables:
         return by_group.reshape(self.rows.members.size, -1).take(self.rows.places, axis=0)
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class CrossTab:
     """D₁'WD₂: the weight of the rows in each level of one factor and each level of another."""
 

@@ -8,13 +8,14 @@ over-identified HT can move it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import EstimationError, listing
+from ...immutable import immutable
 from ...panel.moments import INVARIANT_RATIO
 from ...panel.panel import Panel
 from ...passes.blocks import Block
@@ -31,7 +32,7 @@ _LEAK_TOLERANCE, _LOOSE_LEAK_TOLERANCE = 1e-9, 1e-6
 ColumnsOn = Callable[[Block], Array]  # a form's (columns, rows) values on a block of the sample
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class AbsorbedForm:
     panel: Panel
     problem: Problem

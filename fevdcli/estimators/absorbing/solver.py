@@ -1,12 +1,12 @@
 """Least squares on many dummies, by preconditioned conjugate gradients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import EstimationError
+from ...immutable import immutable
 from ...passes.progress import Advance
 
 TOLERANCE = 1e-10
@@ -14,7 +14,7 @@ MAX_ITERATIONS = 10_000
 _COLUMNS_AT_ONCE = 16
 
 
-@dataclass(frozen=True, eq=False)
+@immutable
 class NormalEquations:
     """A·α = v, where A is D'D, or D'QD with the units swept out."""
 
