@@ -101,12 +101,13 @@ def run_unit_tasks(panel: Panel, tasks: Sequence[UnitTask]) -> None:
         for task, own in zip(tasks, places, strict=True):
             yield from task.totals(run, [sums[place] for place in own])
 
-    split_codes = np.flatnonzero(split)
+    split_codes, slots = np.flatnonzero(split), np.zeros(len(split), np.intp)
+    slots[split_codes] = np.arange(len(split_codes))
 
     def on_sums(codes: Array, sums: Sequence[Array]) -> Iterator[Total]:
         """Whole units are finished here; only those split between blocks are kept."""
         whole, partial = (as_run(np.flatnonzero(m)) for m in (~split[codes], split[codes]))
-        unfinished = Groups(np.searchsorted(split_codes, codes[partial]))
+        unfinished = Groups(slots[codes[partial]])
         yield from (Total(one[..., partial], unfinished, len(split_codes)) for one in sums)
         if not split[codes].all():
             yield from finish(codes[whole], [one[..., whole] for one in sums])

@@ -1,6 +1,8 @@
 """A run of a source's rows, and its columns as numbers or as keys."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +38,12 @@ class Batch:
         else:
             arrays = {name: array.take(from_numpy(rows)) for name, array in self.arrays.items()}
         return Batch(self.source, arrays, self.rows[rows])
+
+    def cut(self, most_rows: int) -> list["Batch"]:
+        """In pieces of about equal length."""
+        count = math.ceil(len(self) / most_rows)
+        edges = [len(self) * piece // count for piece in range(count)]
+        return [self.take(slice(*ends)) for ends in pairwise([*edges, len(self)])]
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":

@@ -36,9 +36,9 @@ class BlockCache:
     """Whole blocks if they all fit; else their keys, which are slow to encode; else nothing."""
 
     def __init__(
-        self, expected_rows: int, n_columns: int, n_codes: int, by_unit_only: bool
+        self, expected_rows: int, n_columns: int, n_codes: int, keeps_products: bool
     ) -> None:
-        self._by_unit_only = by_unit_only
+        self._keeps_products = keeps_products
         self._most_rows = BLOCK_BYTES // (8 * (n_columns + n_codes + 1))
         self._most_rows_of_keys = KEY_BYTES // (4 * n_codes)
         self._rows = 0
@@ -48,7 +48,7 @@ class BlockCache:
         )
 
     def add(self, block: Block, keep: Array) -> None:
-        if not self._rows and self._by_unit_only and len(block) > _SMALL_BLOCK and suits(block):
+        if not self._rows and self._keeps_products and len(block) > _SMALL_BLOCK and suits(block):
             self.blocks = self.keys_kept = None  # the units' cross-products will be kept instead
         self._rows += len(keep)
         if self._rows > self._most_rows:

@@ -49,8 +49,7 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
 def _load(sample: Sample, shape_only: bool) -> tuple[Panel, list[str]]:
     variables = [] if shape_only else sample.variables
     rows: Rows = TransformedRows(sample, _without_values) if shape_only else sample
-    keeps_products = sample.by_unit_only and not sample.scanner
-    reducer = Reducer(len(variables), sample.source.n_rows or 0, keeps_products)
+    reducer = Reducer(len(variables), sample.source.n_rows or 0, sample.keeps_products)
     rows.scan(reducer, "Reading")
     if not reducer.n_units:
         raise sample.no_rows(reducer.tally)

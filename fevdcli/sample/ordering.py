@@ -32,6 +32,12 @@ def grouped_by_unit(batches: Iterator[Batch], unit: Sequence[str]) -> bool:
     return True
 
 
+def starts_in_runs(batch: Batch, unit: Sequence[str]) -> bool:
+    """Whether most of the first rows have the same unit as the row before."""
+    codes = _unit_codes(Encoder(unit), batch.take(slice(101)))
+    return bool(2 * np.count_nonzero(np.diff(codes)) <= len(codes))
+
+
 def sorted_by_unit(batches: Iterator[Batch], unit: Sequence[str], rows: int) -> list[Batch]:
     held = list(batches)
     if not held:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array
-from ..errors import InputError, counted
+from ..errors import InputError
 from ..passes import progress
 from ..passes.blocks import Block, Tally
 from ..passes.folds import Fold
@@ -25,11 +25,12 @@ from ..terms.roles import TermRoles, Variable
 from ..terms.syntax import Node
 from . import ordering
 from .advice import absent_values, shared_gaps
+from .batches import Batches, counting
+from .building import BlockBuilder
 from .cache import BlockCache, BlockKeys
 from .selection import Selection, nothing_left
 from .surveys import LevelSurvey, ValueSurvey
 
-BLOCK_CELLS = 3 << 20
 PassKind = Literal["values", "selections", "blocks"]
 
 
@@ -55,31 +56,45 @@ class Sample:
     ) -> None:
         """`whole_units` keeps each unit in one block, and `scanner` runs the passes elsewhere.
         With `by_unit_only`, later passes will want no more than each unit's cross-products."""
-        self.by_unit_only = by_unit_only
+        self.keeps_products = by_unit_only and not scanner
         self.source, self.roles, self.listwise, self.scanner = source, roles, listwise, scanner
         self.whole_units = whole_units or roles.looks_back
         if scanner:
             scanner.admit(self)
         as_keys = roles.key_columns + key_columns(roles.nodes, source)
         used = [column for node in roles.nodes for column in node.columns()]
-        self._columns = list(dict.fromkeys(as_keys + used))
-        self._numeric = set(used) - set(as_keys)
-        keys = [roles.id, *roles.clusters]
-        if len(roles.clusters) == 2:  # two-way errors also need the intersection
-            keys.append(tuple(dict.fromkeys(sum(roles.clusters, ()))))
-        self.encoders = [Encoder(columns) for columns in keys]
-        self.effect_encoders = [Encoder(columns) for columns in roles.absorbed]
+        self._batches = Batches(
+            source,
+            roles.id,
+            list(dict.fromkeys(as_keys + used)),
+            set(used) - set(as_keys),
+            whole_units=self.whole_units,
+            keeps_products=self.keeps_products,
+        )
         self.variables: list[Variable] = []
         self.periods: Periods | None = None
         self.first_conditions: list[Node] = []  # those of --where that go before the lags
         self._distinct: dict[str, pa.Array] = {}
         self._surveyed = ""
-        self._has_shift = False
-        self._mean_weight = 1.0
-        self._sorted: list[Batch] | None = None
         self._cache: BlockCache | None = None
         self._survey()
-        self.shift = np.zeros(len(self.variables))
+
+    @property
+    def encoders(self) -> list[Encoder]:
+        """Of the units, then of each clustering."""
+        return self._builder.encoders
+
+    @property
+    def effect_encoders(self) -> list[Encoder]:
+        return self._builder.effect_encoders
+
+    @property
+    def shift(self) -> Array:
+        return self._builder.shift
+
+    def restrict_to(self, partition: Source) -> None:
+        """Read only this part of the source from now on."""
+        self.source = self._batches.source = partition
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "scanner": None, "_cache": None}
@@ -90,8 +105,8 @@ class Sample:
         if roles.time:
             self._read_periods(self.distinct(roles.time))
         self.comparisons = read_comparisons(roles.nodes, source, roles.date_order, self.distinct)
-        if self.whole_units and not ordering.grouped_by_unit(source.batches(roles.id), roles.id):
-            self._hold_sorted()
+        if self.whole_units:
+            self._batches.group_by_unit()
         try:
             self._find_levels()
         except ordering.RepeatedPeriods:
@@ -119,7 +134,6 @@ class Sample:
             self.scan(survey, "Finding levels", "selections")
             if not survey.n_rows:
                 raise self.no_rows(survey.tally)
-            self._mean_weight = survey.weight_sum / survey.n_rows
         levels: dict[Node, Levels] = {}
         for node, raw, in_sample in zip(
             survey.factors, survey.values, survey.in_sample, strict=True
@@ -133,6 +147,8 @@ class Sample:
             earlier = set(range(len(found.labels))) - set(found.index(in_sample).tolist())
             levels[node] = replace(found, only_earlier=frozenset(earlier))
         self.variables = expand(roles.terms, levels, source)
+        mean_weight = survey.weight_sum / survey.n_rows if roles.weights else 1
+        self._builder = BlockBuilder(roles, self.variables, self.periods, mean_weight)
 
     def filter_first(self) -> bool:
         """Start again with --where applied before the lags, if that has not been tried."""
@@ -145,13 +161,10 @@ class Sample:
             return False
         # The other series may have other periods, and so another step.
         survey = ValueSurvey(str(self.roles.time))
-        for batch in self._batches(self._columns, lambda rows: None):
+        for batch in self._batches.read(len(self.variables)):
             survey.add(survey.reduce(batch.take(np.flatnonzero(self._passing_first(batch)))))
         if len(survey.values):
             self._read_periods(survey.values)
-        self.encoders = [Encoder(encoder.columns) for encoder in self.encoders]
-        self.effect_encoders = [Encoder(encoder.columns) for encoder in self.effect_encoders]
-        self._has_shift = False
         self._find_levels()
         return True
 
@@ -173,17 +186,6 @@ class Sample:
             hints += shared_gaps(self.periods)
         return InputError(" ".join([str(fault), *(h.removeprefix("Warning: ") for h in hints)]))
 
-    def _hold_sorted(self) -> None:
-        rows = self.source.n_rows or 0
-        megabytes = max(1, 16 * rows * len(self._columns) >> 20)
-        progress.announce(
-            f"The rows are not grouped by {', '.join(self.roles.id)}, so {len(self._columns)} "
-            f"columns of {counted(rows, 'row')} are held in memory (about {megabytes:,} MB). "
-            "A file sorted by unit streams instead."
-        )
-        batches = self.source.batches(self._columns, self._numeric)
-        self._sorted = ordering.sorted_by_unit(batches, self.roles.id, 1 << 16)
-
     def scan(self, fold: Fold, label: str, kind: PassKind = "blocks") -> None:
         if self.scanner:
             self.scanner.scan(self, kind, fold, label)
@@ -200,9 +202,9 @@ class Sample:
     ) -> Iterator[Any]:
         """What `reduce` makes of each batch of values, selection or block, in order."""
         if kind == "values":
-            return pipeline(_counting(self.source.batches([self._surveyed]), advance), reduce)
+            return pipeline(counting(self.source.batches([self._surveyed]), advance), reduce)
         if kind == "selections":
-            return pipeline(self._batches(self._columns, advance), self._select, reduce)
+            return pipeline(self._batches.read(len(self.variables), advance), self._select, reduce)
         if self._cache and self._cache.blocks is not None:
             return ordered_map(reduce, self._cache.blocks)
         return self._reduced_blocks(advance, reduce)
@@ -216,29 +218,20 @@ class Sample:
         nodes = [v.node for v, used in zip(self.variables, wanted, strict=False) if used]
         nodes += filter(None, [self.roles.weights])
         columns = list(dict.fromkeys(column for node in nodes for column in node.columns()))
+        columns = columns or [self._batches.columns[0]]
 
         def reduce(piece: tuple[Batch, BlockKeys]) -> Any:
             evaluator, block_keys = Evaluator(piece[0], None, self.comparisons.sides), piece[1]
             keep = slice(None) if block_keys.keep is None else block_keys.keep
-            numbers = self._values(
+            numbers = self._builder.values(
                 lambda node: evaluator.numbers(node)[keep], block_keys.codes.shape[1], wanted
             )
             return fold.reduce(block_keys.filled(*numbers))
 
         with progress.task(label, self.source.n_rows) as advance:
-            batches = self._batches(columns or self._columns[:1], advance)
+            batches = self._batches.read(len(self.variables), advance, columns)
             for part in pipeline(zip(batches, cache.keys_kept, strict=True), reduce):
                 fold.add(part)
-
-    def _batches(self, columns: list[str], advance: progress.Advance) -> Iterator[Batch]:
-        batches = iter(self._sorted or self.source.batches(columns, self._numeric))
-        most = max(1, BLOCK_CELLS // max(1, len(self.variables)))
-        cut = (
-            batch.take(slice(start, start + most))
-            for batch in _counting(batches, advance)
-            for start in range(0, len(batch), most)
-        )
-        return ordering.whole_units(cut, self.roles.id) if self.whole_units else cut
 
     def _select(self, batch: Batch) -> Selection:
         finder = None
@@ -249,48 +242,11 @@ class Sample:
             Evaluator(batch, finder, self.comparisons.sides), self.roles, self.listwise
         )
 
-    def _settle_shift(self, selection: Selection) -> None:
-        """A typical value of each column, taken off as it is read so that sums stay accurate."""
-        if not self._has_shift and selection.count:
-            heads = (selection.numbers(variable.node)[:101] for variable in self.variables)
-            known = (np.sort(head[~np.isnan(head)]) for head in heads)
-            self.shift = np.array([head[len(head) // 2] if len(head) else 0.0 for head in known])
-            self._has_shift = True
-
     def settle_shift(self) -> None:
         """Read as far as the sample's first rows, so that all partitions get one shift."""
-        batches = self._batches(self._columns, lambda rows: None)
-        while not self._has_shift and (batch := next(batches, None)):
-            self._settle_shift(self._select(batch))
-
-    def _values(
-        self, numbers: Callable[[Node], Array], count: int, wanted: Array | None = None
-    ) -> tuple[Array, Array | None]:
-        """The model columns and the column of ones, both weighted."""
-        values, ones = np.empty((len(self.variables), count)), None
-        for column, variable in enumerate(self.variables):
-            if wanted is None or wanted[column]:
-                np.subtract(numbers(variable.node), self.shift[column], out=values[column])
-        if self.roles.weights:
-            ones = np.sqrt(numbers(self.roles.weights) / self._mean_weight)
-            values *= ones
-        return values, ones
-
-    def _coded(self, selection: Selection) -> tuple[Selection, list[Array]]:
-        """What depends on the batches before: the shift, and the codes of the keys."""
-        self._settle_shift(selection)
-        return selection, [
-            encoder.encode([selection.keys(name) for name in encoder.columns])
-            for encoder in self.encoders + self.effect_encoders
-        ]
-
-    def _block(self, selection: Selection, codes: list[Array]) -> Block:
-        batch, periods, cut = selection.batch, self.periods, len(self.encoders)
-        values, ones = self._values(selection.numbers, selection.count)
-        period = periods.index(selection.keys(periods.column)) if periods else None
-        rows = batch.rows if selection.count == len(batch) else batch.rows[selection.keep]
-        clusters, effects = tuple(codes[1:cut]), tuple(codes[cut:])
-        return Block(values, codes[0], period, clusters, ones, rows, selection.tally, effects)
+        batches = self._batches.read(len(self.variables))
+        while not self._builder.has_shift and (batch := next(batches, None)):
+            self._builder.settle_shift(self._select(batch))
 
     def _reduced_blocks(
         self, advance: progress.Advance, reduce: Callable[[Block], Any]
@@ -298,22 +254,19 @@ class Sample:
         n_codes, cache = len(self.encoders) + bool(self.periods), None
         if not self._cache:
             expected_rows = self.source.n_rows or 0
-            cache = BlockCache(expected_rows, len(self.variables), n_codes, self.by_unit_only)
+            cache = BlockCache(expected_rows, len(self.variables), n_codes, self.keeps_products)
 
-        def built(coded: tuple[Selection, list[Array]]) -> tuple[Block, Array]:
-            return self._block(*coded), coded[0].keep
+        def coded(selection: Selection) -> tuple[Selection, list[Array]]:
+            return selection, self._builder.codes(selection)
+
+        def built(piece: tuple[Selection, list[Array]]) -> tuple[Block, Array]:
+            return self._builder.block(*piece), piece[0].keep
 
         def cached(piece: tuple[Block, Array]) -> Block:
             if cache:
                 cache.add(*piece)
             return piece[0]
 
-        stages = (self._select, InTurn(self._coded), built, InTurn(cached), reduce)
-        yield from pipeline(self._batches(self._columns, advance), *stages)
+        stages = (self._select, InTurn(coded), built, InTurn(cached), reduce)
+        yield from pipeline(self._batches.read(len(self.variables), advance), *stages)
         self._cache = self._cache or cache
-
-
-def _counting(batches: Iterator[Batch], advance: progress.Advance) -> Iterator[Batch]:
-    for batch in batches:
-        yield batch
-        advance(len(batch))

@@ -166,10 +166,10 @@ class _PartitionPass:
         self.sample, self.kind, self.fold = sample, kind, fold
 
     def __call__(self, partition: ParquetSource) -> tuple[Any, list[Any]]:
-        self.sample.source = partition
+        self.sample.restrict_to(partition)
         for item in self.sample.items(self.kind):
             self.fold.add(self.fold.reduce(item))
         part = self.fold.export()
         # In the first pass each worker numbers its own units, so their names go along.
-        named = isinstance(part, Reduction)
-        return part, [encoder.values() for encoder in self.sample.encoders if named]
+        named = self.sample.encoders if isinstance(part, Reduction) else []
+        return part, [encoder.values() for encoder in named]

@@ -36,3 +36,22 @@ def test_keys_that_rise_and_then_recur_keep_their_codes(seed):
     pieces = np.split(numbers, np.sort(random.integers(0, len(numbers), 40)))
     codes = np.concatenate([encoder.encode([pa.array(piece)]) for piece in pieces])
     assert (codes == pd.factorize(numbers)[0]).all()
+
+
+@pytest.mark.parametrize("order", [int, str], ids=["as numbers", "alphabetically"])
+@pytest.mark.parametrize("recurring", ["7", "10", "299"])
+def test_text_that_rises_and_then_recurs_keeps_its_codes(order, recurring):
+    texts = [*np.repeat(sorted(map(str, range(300)), key=order), 3), recurring, "007", "7"]
+    encoder = Encoder(["id"])
+    pieces = [texts[start : start + 50] for start in range(0, len(texts), 50)]
+    codes = np.concatenate([encoder.encode([pa.array(piece, pa.string())]) for piece in pieces])
+    assert codes.tolist() == pd.factorize(pd.Series(texts))[0].tolist()
+
+
+@pytest.mark.parametrize("lowest", [0, -120])
+def test_whole_numbers_are_ranked_as_their_texts_are(lowest):
+    keys = np.random.default_rng(0).integers(lowest, 120, (2, 200))
+    encoder = Encoder(["a", "b"])
+    codes = encoder.encode(list(map(pa.array, keys)))
+    rows = [(len(str(a)), str(a), len(str(b)), str(b)) for a, b in keys.T]
+    assert encoder.ranks()[codes].tolist() == [sorted(set(rows)).index(row) for row in rows]
