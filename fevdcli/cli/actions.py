@@ -14,10 +14,11 @@ from ..workflow.jobs import Job, make_job
 from . import streams
 
 
-def _check_streams(display: Display) -> None:
+def _check_streams(display: Display, inputs: list[str]) -> None:
     for path, kind in display.destinations():
         if path is None:
             streams.refuse_binary_on_terminal(kind)
+            streams.refuse_input_as_output(inputs)
 
 
 def _perform(job: Job) -> int:
@@ -41,7 +42,7 @@ def _perform(job: Job) -> int:
 def analyse(command: str, data: Any, values: dict[str, Any], save_spec: str | None) -> int:
     job = make_job(command, data, values)
     save_spec = save_spec and expanduser(save_spec)
-    _check_streams(job.display)
+    _check_streams(job.display, inputs_of(job))
     guard([*job.display.files(), *([Path(save_spec)] if save_spec else [])], inputs_of(job))
     code = _perform(job)
     if save_spec:
@@ -68,7 +69,7 @@ def run_spec(spec: str, names: list[str]) -> int:
     with chdir(whole_path.parent):
         guard_together(list(jobs.values()), whole_path)
         for job in chosen.values():
-            _check_streams(job.display)
+            _check_streams(job.display, inputs_of(job))
         for name, job in chosen.items():
             if len(chosen) > 1:
                 streams.say(name, "Running")
@@ -100,8 +101,9 @@ def check_result(result: str, data: str | None, rtol: float, values: dict[str, A
         data = expanduser(data)
     elif saved.get("data"):
         data = check.find_data(saved["data"].get("path"), path)
-    _check_streams(display)
-    guard(display.files(), [str(path), data] if data else [str(path)])
+    inputs = [str(path), data] if data else [str(path)]
+    _check_streams(display, inputs)
+    guard(display.files(), inputs)
     report = check.check(path, saved, data, rtol)
     deliver(display, report, streams.show)
     for note in report.notes:

@@ -1,7 +1,6 @@
 """The typer application. Flags come from the settings' own declarations."""
 
 from collections.abc import Callable, Sequence
-from inspect import Parameter, Signature
 from typing import Annotated, Any, cast
 
 import typer
@@ -9,40 +8,23 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from ..errors import InputError
 from ..report.display import Display
-from ..settings import Setting, settings_of
+from ..settings import settings_of
 from ..version import __version__
 from ..workflow.jobs import COMMANDS
 from . import actions, completion, streams
 from .data_commands import DATA_COMMANDS
-from .flags import flags_of, run_analysis, spellings
+from .flags import flags_of, run_analysis
 from .manual import SUMMARIES, example_of, section_of
+from .options import NO_VALUE, declare, parameter, setting_parameter
 
 DEFAULT_RTOL = 1e-6
-_NO_VALUE = " "  # as a metavar, or a switch would seem to take <bool>
 _HELP_FLAGS = {"help_option_names": ["--help", "-h"]}
 _DATA = "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
 
 
-def _parameter(name: str, kind: Any, declaration: Any) -> Parameter:
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=declaration, annotation=kind)
-
-
-def _option(name: str, setting: Setting, hidden: bool = False) -> Parameter:
-    option = typer.Option(
-        False if setting.kind == "switch" else None,
-        *spellings(name),
-        help=setting.help,
-        metavar=setting.metavar or _NO_VALUE,
-        show_default=False,
-        hidden=hidden,
-        rich_help_panel=setting.section,
-    )
-    return _parameter(name, bool if setting.kind == "switch" else list[str] | None, option)
-
-
 def _as_switch(option: Any) -> Any:
     if option:
-        option.metavar = _NO_VALUE
+        option.metavar = NO_VALUE
     return option
 
 
@@ -60,26 +42,24 @@ def _analysis(command: str) -> Callable[..., int]:
     declared, settings = COMMANDS[command], flags_of(command)
     if command == "replicate":
         text = declared.settings()["name"].help
-        first = _parameter("data", str, typer.Argument(metavar="NAME", help=text))
+        first = parameter("data", str, typer.Argument(metavar="NAME", help=text))
     elif command == "table":
         text = "JSON results of compare or of one model. * is a wildcard."
-        first = _parameter("data", list[str], typer.Argument(metavar="RESULT", help=text))
+        first = parameter("data", list[str], typer.Argument(metavar="RESULT", help=text))
     elif command == "simulate":
         text = "Your panel, to simulate on its regressors. Without it, give --design."
-        first = _parameter(
+        first = parameter(
             "data", str | None, typer.Argument(None, metavar="DATA", help=text, show_default=False)
         )
     else:
-        first = _parameter("data", str, typer.Argument(metavar="DATA", help=_DATA))
+        first = parameter("data", str, typer.Argument(metavar="DATA", help=_DATA))
 
     def callback(data: Any, **flags: Any) -> int:
         return run_analysis(command, data, flags)
 
     shown = (*declared.takes, "save_spec")
-    parameters = [first, *(_option(n, s, n not in shown) for n, s in settings.items())]
-    callback.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    callback.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return callback
+    options = [setting_parameter(n, s, hidden=n not in shown) for n, s in settings.items()]
+    return declare(callback, [first, *options])
 
 
 def _run(
@@ -137,7 +117,7 @@ def _root(
             "--version",
             callback=_print_version,
             is_eager=True,
-            metavar=_NO_VALUE,
+            metavar=NO_VALUE,
             help="Show the version.",
         ),
     ] = False,

@@ -16,7 +16,8 @@ from ..report.table import Report, Table, label
 from ..settings import build, split_list
 from ..spec import FILE_SETTINGS, Spec
 from . import streams
-from .data_files import destination, option, with_file_flags, write_rows
+from .data_files import destination, with_file_flags, write_rows
+from .options import option
 
 
 @immutable

@@ -3,12 +3,11 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from inspect import Parameter, Signature, signature
+from dataclasses import replace
+from inspect import signature
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from ..errors import InputError, listing
 from ..report.display import DATA_SUFFIXES
@@ -16,10 +15,7 @@ from ..report.table import printable
 from ..settings import flag, settings_of
 from ..spec import FILE_SETTINGS, Spec
 from . import streams
-
-
-def option(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=section)
+from .options import declare, setting_parameter
 
 
 def with_file_flags(*prefixes: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
@@ -29,18 +25,11 @@ def with_file_flags(*prefixes: str) -> Callable[[Callable[..., int]], Callable[.
         parameters = list(signature(command).parameters.values())[:-1]
         for prefix, name in product(prefixes, FILE_SETTINGS):
             setting = settings_of(Spec)[name]
-            text = f"As {flag(name)}, for OTHER alone." if prefix else setting.help
-            parsed = option(flag(prefix + name), setting.metavar, text, "File")
+            if prefix:
+                setting = replace(setting, help=f"As {flag(name)}, for OTHER alone.")
             kind = {"integer": int, "list": list[str]}.get(setting.kind, str)
-            annotation = Annotated[kind | None, parsed]  # type: ignore[valid-type]
-            parameters.append(
-                Parameter(
-                    prefix + name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-                )
-            )
-        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {p.name: p.annotation for p in parameters}
-        return command
+            parameters.append(setting_parameter(prefix + name, setting, kind))
+        return declare(command, parameters)
 
     return extend
 
@@ -50,6 +39,7 @@ def destination(output: str | None, inputs: Sequence[str]) -> Path | None:
     from ..workflow.execute import guard
 
     if output is None or output == "-":
+        streams.refuse_input_as_output(inputs)
         return None
     target = Path(os.path.expanduser(output))
     guard([target], inputs)

@@ -2,10 +2,11 @@
 
 import errno
 import os
+import stat
 import sys
 import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
@@ -67,6 +68,21 @@ def say(text: str, kind: str = "Note") -> None:
             line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
         )
     tell(f"{line}\n".encode())
+
+
+def refuse_input_as_output(inputs: Sequence[str]) -> None:
+    """As after `>> data.csv` in the shell."""
+    for name in filter(_is_standard_output, inputs):
+        raise InputError(f"Standard output is redirected to the input {name}. Use another file.")
+
+
+def _is_standard_output(name: str) -> bool:
+    try:
+        output = os.fstat(sys.stdout.fileno())
+        source = os.fstat(0) if name == "-" else os.stat(os.path.expanduser(name))
+    except (OSError, ValueError, AttributeError):  # a glob, or a stream that is no file
+        return False
+    return stat.S_ISREG(output.st_mode) and os.path.samestat(output, source)
 
 
 def refuse_binary_on_terminal(kind: str) -> None:

@@ -20,7 +20,7 @@ from ..errors import InputError, counted
 from ..passes.parallel import ordered_map
 from ..readers import cells
 from ..readers.arrow_fields import described_field
-from ..readers.batch import Batch
+from ..readers.batch import Batch, rounded_key_warning
 from ..readers.source import Source
 
 ROW_NAME = "row_name"
@@ -64,9 +64,17 @@ def typed_tables(
         return pa.Table.from_arrays(arrays, schema=schema)
 
     numeric = {name for name, kind in kinds.items() if kind != pa.string()}
-    yield from ordered_map(typed, source.batches(columns, numeric))
+    yield from ordered_map(typed, _warning_of_rounded(source.batches(columns, numeric), keys))
     if not source.n_rows:
         raise InputError(f"{source.name} has a header but no rows. Check the step that made it.")
+
+
+def _warning_of_rounded(batches: Iterator[Batch], keys: Collection[str]) -> Iterator[Batch]:
+    for batch in batches:
+        rounded = (key for key in keys if key in batch.arrays and batch.has_large_singles(key))
+        notes = batch.source.notes
+        notes += [note for note in map(rounded_key_warning, rounded) if note not in notes]
+        yield batch
 
 
 def _kinds(source: Source, columns: list[str], keys: Collection[str]) -> dict[str, pa.DataType]:

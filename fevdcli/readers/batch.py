@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Array, from_numpy, keep_where, present, to_numpy
+from ..arrays import LARGEST_EXACT_SINGLE, Array, from_numpy, keep_where, present, to_numpy
 from ..errors import InputError, excerpt
 from ..immutable import immutable
 from . import cells
@@ -21,6 +21,13 @@ Columns = dict[str, pa.Array]
 
 def is_numeric(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def rounded_key_warning(column: str) -> str:
+    return (
+        f"Warning: {column} is stored as float32 with values from 2^24 (16,777,216) up, so "
+        "distinct ids may have been rounded into one. Store it as an integer or as text."
+    )
 
 
 @immutable
@@ -72,6 +79,11 @@ class Batch:
             return self.parsed(column)
         except cells.UnreadableCell as fault:
             raise InputError(self._explain(column, fault)) from None
+
+    def has_large_singles(self, column: str) -> bool:
+        """Whether a column is float32, with values where that skips whole numbers."""
+        is_single = pa.types.is_float32(self.arrays[column].type)
+        return is_single and bool((np.abs(self.numbers(column)) >= LARGEST_EXACT_SINGLE).any())
 
     def parsed(self, column: str) -> Array:
         """A column of text as float64. Marks and flags are counted, and anything else raises."""

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import LARGEST_EXACT_SINGLE, Array, from_numpy, present, take, to_numpy
+from ..arrays import Array, from_numpy, present, take, to_numpy
 from ..errors import InputError, counted
 from ..passes.blocks import Tally
+from ..readers.batch import rounded_key_warning
 from ..terms.evaluate import Evaluator, key_columns
 from ..terms.periods import Periods
 from ..terms.roles import TermRoles
@@ -132,7 +133,7 @@ class Selection:
         for column, array in self.batch.arrays.items():
             if pa.types.is_float32(array.type):
                 values = self.batch.numbers(column)
-                large = (np.abs(values) > LARGEST_EXACT_SINGLE).any()
+                large = self.batch.has_large_singles(column)
                 self.tally["float32", column] = int(
                     large or (np.abs(values - np.rint(values)) > 0).any()
                 )
@@ -174,9 +175,4 @@ def sample_notes(tally: Tally) -> Sequence[str]:
         notes.append(f"--where left out {left_out:,} of {counted(read, 'row')}{undecided}.")
     if dropped := tally["rows", "dropped"]:
         notes.append(f"Dropped {dropped:,} of {counted(read, 'row')} ({_drop_causes(tally)}).")
-    return notes + [
-        f"Warning: {column} is stored as float32 with values above 2^24 (16,777,216), so "
-        "distinct ids may have been rounded into one. Store it as an integer or as text."
-        for kind, column in tally
-        if kind == "rounded key"
-    ]
+    return notes + [rounded_key_warning(column) for kind, column in tally if kind == "rounded key"]

@@ -1,9 +1,10 @@
 """Running a job, and writing its outputs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..files import STANDARD_INPUT, check_destinations, write_file
@@ -77,20 +78,23 @@ def compute(job: Job, hashed: bool) -> Report:
         from ..analysis.run import analyse
         from ..report.results import report_of
 
-        save_fitted = None
-        if display.save_fitted:
+        file_notes: list[str] = []
+
+        def save_fitted(tables: Iterable[Any]) -> None:
             from ..report.datasets import write_dataset
 
-            save_fitted = partial(write_dataset, Path(display.save_fitted))
+            file_notes.extend(write_dataset(Path(str(display.save_fitted)), tables))
+
         result = analyse(
             job.command,
             job.data,
             job.spec,
             hashed=hashed,
             scanner=dask_scanner,
-            save_fitted=save_fitted,
+            save_fitted=save_fitted if display.save_fitted else None,
         )
-        return report_of(result, display)
+        report = report_of(result, display)
+        return replace(report, notes=[*report.notes, *file_notes])
 
 
 def deliver(display: Display, report: Report, show: Callable[[Report, str], None]) -> None:

@@ -277,3 +277,19 @@ def test_completion_in_bash(fevd, typed, offered):
     press += '_fevd; echo "${COMPREPLY[@]}"'
     done = subprocess.run(["bash", "-c", fevd("completion bash").out + press], capture_output=True)
     assert done.stdout.decode().strip() == offered
+
+
+@pytest.mark.parametrize(
+    "line", ["fe d.csv --y y --id k --x x", "join d.csv o.csv --on k", "join - o.csv --on k"]
+)
+def test_output_is_not_appended_to_an_input(line, tmp_path):
+    data, text = tmp_path / "d.csv", "k,y,x\n1,1,2\n1,2,5\n2,4,1\n2,3,3\n"
+    data.write_text(text)
+    (tmp_path / "o.csv").write_text("k,z\n1,5\n2,6\n")
+    with data.open() as source, data.open("a") as output:
+        streams = {"stdin": source, "stdout": output, "stderr": subprocess.PIPE}
+        done = subprocess.run(
+            [sys.executable, "-m", "fevdcli", *line.split()], cwd=tmp_path, **streams
+        )
+    assert done.returncode == 2 and b"redirected to the input" in done.stderr
+    assert data.read_text() == text

@@ -165,3 +165,9 @@ def test_keys_that_look_like_other_numbers(fevd):
     Path("d.csv").write_text("k,y\n123456E1,1\n123456792,2\n12,3\n")
     frame = joined(fevd, "d.csv o.csv --on k")[0]
     assert frame.k[0] == "123456E1" and list(frame.v.fillna("")) == ["", "right", ""]
+
+
+def test_a_large_float32_key_is_warned_of_once(fevd):
+    pd.DataFrame({"k": np.float32([1, 2**24 + 1]), "y": [1, 2]}).to_parquet("d.parquet")
+    Path("o.csv").write_text(f"k,z\n1,5\n{2**24},6\n{2**24 + 1},7\n")
+    assert fevd("join d.parquet o.csv --on k").err.count("k is stored as float32") == 1

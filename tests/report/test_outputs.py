@@ -223,3 +223,10 @@ def test_an_interrupted_write_leaves_the_old_file_whole(
     assert fevd(f"fe p.csv {FLAGS} --save-fitted f.csv").code == code
     assert Path("f.csv").read_text() == "old"
     assert sorted(path.name for path in Path().iterdir()) == ["f.csv", "p.csv"]
+
+
+def test_a_name_that_stata_forbids_is_changed_with_a_note(fevd):
+    panel(1).rename(columns={"id": "firm.id"}).to_csv("named.csv", index=False)
+    run = fevd("fe named.csv --y y --id firm.id --x x1 --save-fitted f.dta")
+    assert "firm.id is firm_id" in run.err
+    assert "firm_id" in pd.read_stata("f.dta")
