@@ -134,10 +134,11 @@ def _derived(
     level: float,
     cautions: Cautions,
 ) -> TermResult:
-    """A function of the coefficients, with its error by the delta method."""
+    """A function of the coefficients, with its error by the delta method. Its gradient in an
+    omitted term serves only to tell whether it is identified."""
     assert fit.vcov is not None
     value = value_of(fit.estimate.coef[None])
-    covariance, least_df = combined(gradient[None], fit.vcov)
+    covariance, least_df = combined((gradient * fit.estimate.kept)[None], fit.vcov)
     se, df = np.sqrt(covariance[0]), np.array([least_df])
     interval = value + np.array([[-1], [1]]) * critical_value(df, level) * se
     if fit.draws and fit.draws.left_out is not None:
@@ -170,7 +171,7 @@ def _long_run(study: Study, fit: Fitted, cautions: Cautions) -> list[TermResult]
         return []
     results = []
     for name, own in own_lags(study.sample.variables, study.dynamics, study.roles, fit.estimate):
-        value_of = partial(_settled_effect, own, on_lags)
+        value_of = partial(_settled_effect, own * fit.estimate.kept, on_lags)
         gradient = (own + value_of(coef) * on_lags) / (1 - on_lags @ coef)
         results.append(_derived(name, value_of, gradient, fit, study.spec.level, cautions))
     return results

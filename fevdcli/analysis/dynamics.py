@@ -117,12 +117,12 @@ def own_lags(
         if column not in dynamics.lags and variables[column].term.role != "period":
             groups[timeless(variables[column].node)[0]].append(variables[column])
     for members in groups.values():
-        weights = np.isin(estimate.names, [member.name for member in members]) & estimate.kept
+        weights = np.isin(estimate.names, [member.name for member in members])
         node = min((member.node for member in members), key=lambda one: abs(timeless(one)[1]))
         while node.op == "lag":
             node = node.args[0]
         # Beside x itself, D.x is x less its lag, and adds nothing in the long run.
         operands = {timeless(argument)[0] for argument in node.args}
         is_change = node.op in ("difference", "-") and len(operands) == 1
-        if weights.any() and not (is_change and operands <= groups.keys()):
+        if (weights & estimate.kept).any() and not (is_change and operands <= groups.keys()):
             yield node.text, weights.astype(float)

@@ -109,6 +109,23 @@ def test_long_run_effects_sum_a_variables_lags(settings):
         assert bool(term["caution"]) != ("bias_correct" in settings)
 
 
+@pytest.mark.parametrize(
+    "settings", [{}, {"bias_correct": True}, {"vcov": "cr2"}, {"vcov": "jackknife"}]
+)
+@pytest.mark.parametrize("x", ["x1,D.x1,L.x1", "D.x1,L.x1,x1"])
+def test_a_long_run_effect_does_not_depend_on_which_lag_is_omitted(x, settings):
+    (plain,), (found,) = (
+        fitted("fe", FRAME, time="t", x=f"L.y,{terms}", **settings)["long_run"]
+        for terms in ("x1,L.x1", x)
+    )
+    close(
+        [found[key] for key in ("coef", "se", "p")],
+        [plain[key] for key in ("coef", "se", "p")],
+        1e-6,
+    )
+    assert found["caution"] == plain["caution"]
+
+
 def test_an_explosive_y_has_no_long_run():
     model = fitted("pols", dynamic(3, persistence=1.1), **LAGGED)
     assert model["long_run"] == [] and any("sum to 1 or more" in note for note in model["notes"])
