@@ -7,8 +7,9 @@ from typing import Literal
 
 from .immutable import immutable
 
+DELTA = "_delta"  # FEVD's coefficient on its own second-stage residual
 # How absorbed effects are swept out: for no second stage, or by the weights that it has.
-Sweeping = Literal["pooled", "within", "weighted", "unweighted", "gls"]
+Sweeping = Literal["pooled", "within", "weighted", "unweighted", "quasi_demeaned"]
 
 
 @immutable
@@ -83,7 +84,7 @@ MODELS = {
         "hausman_taylor.ht",
         (*_HT, "bias_correct"),
         example="wages",
-        sweeping="gls",
+        sweeping="quasi_demeaned",
         stata_command="xthtaylor",
     ),
     "re": Model(
@@ -192,6 +193,11 @@ class CovarianceKind:
         return "cluster" in self.takes
 
     @property
+    def draws(self) -> bool:
+        """Whether it resamples at random."""
+        return "reps" in self.takes
+
+    @property
     def independent_clusters(self) -> bool:
         return self.clustered and not self.dyadic
 
@@ -231,5 +237,15 @@ def covariance_name(typed: str | None) -> str:
     return _ALIASES.get(typed, typed) if typed else DEFAULT_COVARIANCE
 
 
+def suits_bootstrap(typed: str | None) -> bool:
+    """Whether a model that always uses the bootstrap goes against nothing that was asked."""
+    return covariance_name(typed) == DEFAULT_COVARIANCE or covariance_kind(typed).draws
+
+
 def covariance_kind(typed: str | None) -> CovarianceKind:
     return COVARIANCES[covariance_name(typed)]
+
+
+def mean_term(name: str) -> str:
+    """The name of a regressor's unit mean, in Mundlak's model."""
+    return f"mean({name})"

@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 
-from .catalog import MODELS, VCOV_CHOICES
+from .catalog import MODELS, VCOV_CHOICES, models_taking
 from .settings import setting
 
 FEVD_ERRORS = ("iv", "stage3", "stage3-ols", "greene")
+THIRD_STAGE_ERRORS = ("stage3", "stage3-ols")
+DEFAULT_FEVD_SE = "iv"
+DEFAULT_HT_STYLE = "gls"
 FILE_SETTINGS = ("sheet", "sep", "decimal", "encoding", "skip_rows", "na")
 DEFAULT_REPS = 999
 DEFAULT_SEED = 2007
 SEEDS = (0, 2**63 - 1)
+
+
+def _taking(name: str) -> str:
+    return ", ".join(models_taking(name))
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,9 @@ class Spec:
         "list", "Effects to control for and not show, such as exporter#year,importer#year.", "TERMS"
     )
     time_effects: bool = setting("switch", "Add period dummies.")
-    ar1: bool = setting("switch", "Prais-Winsten correction (pols, fe, stage2, fevd).")
+    ar1: bool = setting("switch", f"Prais-Winsten correction ({_taking('ar1')}).")
     bias_correct: bool = setting(
-        "switch", "Remove the bias that lags of y cause (fe, stage2, fevd, fef, ht)."
+        "switch", f"Remove the bias that lags of y cause ({_taking('bias_correct')})."
     )
     weights: str | None = setting("text", "Analytic weights.", "COL")
     where: str | None = setting("text", "Row filter, such as 'year>=1980 & c!=\"DE\"'.", "EXPR")
@@ -120,7 +127,9 @@ class Spec:
         "KIND",
         choices=("observed",),
     )
-    sheet: str | None = setting("text", "Excel sheet, by name or number.", "NAME", section="File")
+    sheet: str | None = setting(
+        "text", "A workbook's sheet, by name or number; or R's data frame.", "NAME", section="File"
+    )
     sep: str | None = setting(
         "text", "CSV separator: one character, tab or space.", "CHAR", section="File"
     )

@@ -8,13 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..catalog import COVARIANCES, MODELS, covariance_kind, models_taking
+from ..catalog import (
+    COVARIANCES,
+    MODELS,
+    covariance_kind,
+    mean_term,
+    models_taking,
+)
 from ..errors import InputError, listing
 from ..inference.fitted_model import Fitted
 from ..inference.instrument_tests import WEAK_F
 from ..inference.reliability import FEW_EFFECTIVE_CLUSTERS
 from ..settings import flag
-from ..spec import DEFAULT_REPS, DEFAULT_SEED, Spec
+from ..spec import (
+    DEFAULT_REPS,
+    DEFAULT_SEED,
+    Spec,
+)
 from .rules import check_shape, settle
 from .study import Study
 
@@ -100,7 +110,7 @@ def _remedy_for_pairs(study: Study) -> str:
 
 def remedy_for_lags(study: Study, correctable: bool) -> str:
     dynamics, roles = study.dynamics, study.roles
-    if dynamics.entangled or set(roles.z) - set(roles.constant_in_time):
+    if dynamics.entangled or roles.rarely_changing:
         return " It can be corrected only with plain lags of y and time-invariant z."
     if not correctable:
         return f" It can be corrected in {listing(models_taking('bias_correct'))}."
@@ -126,7 +136,7 @@ class Cautions:
             for v in study.sample.variables
             if all(part.op == "level" for part in (v.node.args if v.node.op == "#" else [v.node]))
         ]
-        levels += [f"mean({level})" for level in levels]
+        levels += [mean_term(level) for level in levels]
         self._arbitrary = self._null_vectors.any(axis=1) & ~np.isin(self._names, levels)
         self._on_inference: list[str | None] = [None] * len(self._names)
         for terms, sentence in self._reasons():

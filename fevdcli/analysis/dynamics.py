@@ -95,7 +95,7 @@ def check_correctable(dynamics: Dynamics, roles: ColumnRoles) -> None:
             f"--bias-correct needs a lag of y. Add L.{roles.names[roles.y]} to --x, "
             "or drop the flag."
         )
-    if rare := [column for column in roles.z if column not in roles.constant_in_time]:
+    if rare := roles.rarely_changing:
         raise InputError(
             f"--bias-correct needs time-invariant --z, and {roles.listed(rare)} changes. "
             "Move it to --x."

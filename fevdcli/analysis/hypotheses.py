@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..catalog import MODELS
+from ..catalog import DELTA, MODELS, mean_term
 from ..errors import InputError, listing
-from ..estimators.estimate import DELTA
 from ..inference.fitted_model import Fitted
 from ..inference.restrictions import Combinations
 from ..terms.expansion import base_names
@@ -15,7 +14,7 @@ from .study import Study
 def term_order(study: Study) -> list[str]:
     roles = study.roles
     with_means = any(MODELS[name].adds_unit_means for name in study.spec.models)
-    means = [f"mean({name})" for name in roles.named(roles.x)] if with_means else []
+    means = [mean_term(name) for name in roles.named(roles.x)] if with_means else []
     return [*roles.named(sorted([*roles.regressors, *roles.only_earlier])), *means, "_cons", DELTA]
 
 

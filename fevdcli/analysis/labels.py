@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..catalog import mean_term
 from ..readers.source import Source
 from ..terms.roles import Variable
 from ..terms.syntax import Node
@@ -37,5 +38,5 @@ def term_labels(variables: Sequence[Variable], source: Source) -> dict[str, str]
         return node.text
 
     labels = {variable.name: label(variable.node) for variable in variables}
-    means = {f"mean({name})": f"Mean of {text}" for name, text in labels.items()}
+    means = {mean_term(name): f"Mean of {text}" for name, text in labels.items()}
     return means | labels | {"_cons": "Constant"}

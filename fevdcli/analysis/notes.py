@@ -6,15 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..catalog import MODELS, covariance_kind
+from ..catalog import MODELS, covariance_kind, suits_bootstrap
 from ..errors import counted, listing
 from ..inference.covariance import is_positive_semidefinite
 from ..inference.fitted_model import Fitted
 from ..inference.instrument_tests import WEAK_F, Strength
 from ..inference.reliability import FEW_EFFECTIVE_CLUSTERS
+from ..spec import THIRD_STAGE_ERRORS
 from .cautions import accepts, advise_covariance, remedy_for_few_clusters, remedy_for_lags
 from .dynamics import lag_weights, ready_made_notes
 from .records import ModelResult, TestResult
+from .rules import fits_hausman_taylor
 from .study import Study
 
 FEW_CLUSTERS = 50
@@ -28,7 +30,7 @@ def run_notes(study: Study, fitted: dict[str, Fitted]) -> list[str]:
     spec, panel = study.spec, study.panel
     notes = _few_clusters(study, fitted) + _few_members(study, fitted) + _on_lags(study, fitted)
     models = [MODELS[name] for name in fitted]
-    if any(model.third_stage for model in models) and str(spec.fevd_se).startswith("stage3"):
+    if any(model.third_stage for model in models) and spec.fevd_se in THIRD_STAGE_ERRORS:
         notes.append(
             f"Warning: --fevd-se {spec.fevd_se} gives third-stage errors, which are too small "
             "(Greene; Breusch et al.). Use them to reproduce a paper, not for inference."
@@ -102,7 +104,7 @@ def _on_lags(study: Study, fitted: dict[str, Fitted]) -> list[str]:
             f"which matters in short panels.{remedy_for_lags(study, correctable)}"
         )
     trusted = [column for column in dynamics.lags if column not in roles.endog]
-    if trusted and study.spec.bias_correct and study.spec.ht_style:
+    if trusted and study.spec.bias_correct and fits_hausman_taylor(study.spec):
         notes.append(
             f"{roles.listed(trusted)} holds the unit effect, so it is no instrument in the "
             "corrected HT."
@@ -152,7 +154,7 @@ def model_notes(
         asked = f"--cluster {','.join(spec.cluster)}" if spec.cluster else f"--vcov {spec.vcov}"
         asked += "" if spec.lags is None else f" --lags {spec.lags}"
         notes.append(f"{title} has one row a unit, so it takes White's errors in place of {asked}.")
-    if MODELS[model.model].always_bootstrap and spec.vcov not in ("cluster", "bootstrap"):
+    if MODELS[model.model].always_bootstrap and not suits_bootstrap(spec.vcov):
         notes.append(f"{title} always uses the bootstrap, not --vcov {spec.vcov}.")
     if MODELS[model.model].differenced:
         rows, periods = study.panel.moments, study.panel.periods

@@ -1,4 +1,4 @@
-"""Results as plain records. Their fields are the JSON format, so they are only ever added to."""
+"""Results as plain records. The JSON format is made of their fields, so none is ever removed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -4,11 +4,24 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..catalog import DEFAULT_MODELS, MODELS, covariance_kind, covariance_name, models_taking
+from ..catalog import (
+    DEFAULT_MODELS,
+    MODELS,
+    covariance_kind,
+    covariance_name,
+    models_taking,
+    suits_bootstrap,
+)
 from ..errors import InputError, excerpt, listing
 from ..panel.panel import Panel
 from ..settings import flag
-from ..spec import DEFAULT_REPS, DEFAULT_SEED, Spec
+from ..spec import (
+    DEFAULT_FEVD_SE,
+    DEFAULT_HT_STYLE,
+    DEFAULT_REPS,
+    DEFAULT_SEED,
+    Spec,
+)
 
 # These change every model's estimates, so a table must not mix models with and without them.
 _FOR_ALL = ("instruments", "ar1", "absorb")
@@ -35,7 +48,7 @@ def settle(spec: Spec, command: str) -> tuple[Spec, list[str]]:
         if kind.resamples or kind.bias_reduced:
             raise InputError(f"--vcov {spec.vcov} does not apply to diagnose. Use --vcov cluster.")
         _check_covariance(spec)
-        return replace(spec, ht_style=spec.ht_style or "gls"), set_aside
+        return replace(spec, ht_style=spec.ht_style or DEFAULT_HT_STYLE), set_aside
     if command == "sensitivity":
         return _for_sensitivity(spec), set_aside
     if spec.correlation:
@@ -86,7 +99,7 @@ def _refuse_beside(option: str, spec: Spec, unfit: Mapping[str, object]) -> None
     unfit = {
         **unfit,
         "--ar1": spec.ar1,
-        f"--fevd-se {spec.fevd_se}": spec.fevd_se not in (None, "iv"),
+        f"--fevd-se {spec.fevd_se}": spec.fevd_se not in (None, DEFAULT_FEVD_SE),
         "--ht-style stata": spec.ht_style == "stata",
     }
     for name in (name for name, used in unfit.items() if used):
@@ -121,7 +134,12 @@ def correlations(spec: Spec) -> list[float]:
 
 
 def bootstraps(spec: Spec) -> bool:
-    return spec.vcov == "bootstrap" or bool(_bootstrapped(spec))
+    return covariance_kind(spec.vcov).draws or bool(_bootstrapped(spec))
+
+
+def fits_hausman_taylor(spec: Spec) -> bool:
+    """Of a settled spec, which has a style only where some model or test takes one."""
+    return spec.ht_style is not None
 
 
 def _bootstrapped(spec: Spec) -> list[str]:
@@ -179,7 +197,7 @@ def _check_models(spec: Spec) -> None:
         who = timed[0] if timed else "--ar1"
         raise InputError(f"{who} needs the period. Name its column with --time.")
     only_bootstrap = all(model.always_bootstrap for model in models.values())
-    if only_bootstrap and spec.vcov not in ("cluster", "bootstrap"):
+    if only_bootstrap and not suits_bootstrap(spec.vcov):
         raise InputError(
             f"--vcov {spec.vcov} does not apply to {listing(models)}, "
             "which always uses the bootstrap. Remove it."
@@ -190,12 +208,12 @@ def _check_models(spec: Spec) -> None:
             f"--vcov {spec.vcov} does not apply to {listing(timeless)}, which has no periods. "
             "Use --vcov cluster."
         )
-    if spec.fevd_se not in (None, "iv") and covariance_kind(spec.vcov).resamples:
+    if spec.fevd_se not in (None, DEFAULT_FEVD_SE) and covariance_kind(spec.vcov).resamples:
         raise InputError(
             f"--fevd-se {spec.fevd_se} does not apply to --vcov {spec.vcov}, "
             "which repeats all three stages. Remove one of them."
         )
-    if spec.fevd_se not in (None, "iv") and covariance_kind(spec.vcov).bias_reduced:
+    if spec.fevd_se not in (None, DEFAULT_FEVD_SE) and covariance_kind(spec.vcov).bias_reduced:
         raise InputError(
             f"--fevd-se {spec.fevd_se} does not apply to --vcov {spec.vcov}. Remove one of them."
         )
@@ -212,8 +230,8 @@ def _with_defaults(spec: Spec) -> Spec:
         spec = replace(spec, reps=spec.reps or DEFAULT_REPS, seed=seed)
     return replace(
         spec,
-        ht_style=spec.ht_style or "gls" if applies("ht_style") else None,
-        fevd_se=spec.fevd_se or "iv" if applies("fevd_se") else None,
+        ht_style=spec.ht_style or DEFAULT_HT_STYLE if applies("ht_style") else None,
+        fevd_se=spec.fevd_se or DEFAULT_FEVD_SE if applies("fevd_se") else None,
     )
 
 
@@ -226,13 +244,17 @@ def check_shape(spec: Spec, panel: Panel, distributed: bool) -> None:
             f"--weights {spec.weights} varies within units, which only pols allows, not "
             f"{listing(with_effects)}. Give each unit one weight."
         )
-    if all(clustering.of_unit is not None for clustering in panel.clusterings):
+    if not panel.clusters_cut_units:
         return
     models = {name: MODELS[name] for name in spec.models}
     resamples = covariance_kind(spec.vcov).resamples
     unfit = [name for name, model in models.items() if model.uses_only_means and not resamples]
     if bootstraps(spec):
-        drawn = {n: m for n, m in models.items() if m.always_bootstrap or spec.vcov == "bootstrap"}
+        drawn = {
+            n: m
+            for n, m in models.items()
+            if m.always_bootstrap or covariance_kind(spec.vcov).draws
+        }
         timed = [name for name, m in drawn.items() if m.needs_time or spec.ar1]
         unfit += [f"the bootstrap of {name}" for name in timed]
     if covariance_kind(spec.vcov).bias_reduced:

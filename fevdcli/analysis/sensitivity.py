@@ -13,13 +13,13 @@ from .study import Study
 
 def sensitivity(study: Study, provenance: Provenance) -> Sensitivity:
     spec = study.spec
-    if any(clustering.of_unit is None for clustering in study.panel.clusterings):
+    if study.panel.clusters_cut_units:
         raise InputError("sensitivity needs clusters of whole units. Change --cluster.")
     fit = fit_models(study.panel, study.roles, ["fevd"], study.inference)["fevd"]
     if isinstance(fit, EstimationError):
         raise EstimationError(f"FEVD cannot be estimated: {fit}.")
     roles, estimate = fit.problem.roles, fit.estimate
-    if rare := fit.problem.varying(roles.z):
+    if rare := roles.rarely_changing:
         raise InputError(
             f"sensitivity is for time-invariant --z, and {roles.listed(rare)} changes. "
             "Move it to --x."

@@ -4,7 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..catalog import MODELS, covariance_kind, covariance_name
+from ..catalog import (
+    DELTA,
+    MODELS,
+    covariance_kind,
+    covariance_name,
+)
 from ..errors import InputError
 from ..estimators.invariant_combinations import invariant_combinations
 from ..estimators.problem import ColumnRoles, Problem
@@ -16,12 +21,12 @@ from ..readers.source import Source
 from ..sample.load import load_panel
 from ..sample.outcome import choose_outcome
 from ..sample.sample import Sample, Scanner
-from ..spec import DEFAULT_REPS, Spec
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_REPS, Spec
 from ..terms.names import Names
 from ..terms.roles import TermRoles, Variable, read_roles, select
 from .dynamics import Dynamics, check_correctable, find_dynamics
 from .pairs import dyads_of, shares_members, unshared_notes
-from .rules import check_shape
+from .rules import check_shape, fits_hausman_taylor
 
 
 @immutable
@@ -67,11 +72,12 @@ def load_study(
         spec = replace(spec, y=choose_outcome(source, read_roles(spec, names), names))
         notes.append(f"No --y was given, so {spec.y} was chosen. Name another with --y.")
     whole_units |= spec.ar1 or any(MODELS[name].differenced for name in spec.models)
+    term_roles = _term_roles(spec, names)
     sample = Sample(
         source,
-        _term_roles(spec, names),
+        term_roles,
         whole_units=whole_units,
-        by_unit_only=_by_unit_only(spec),
+        by_unit_only=_by_unit_only(spec, term_roles),
         scanner=scanner,
     )
     endog = select(spec.endog, sample.variables, names, "--endog")
@@ -83,7 +89,7 @@ def load_study(
     roles = replace(roles, y_lags=dynamics.lags)
     if spec.bias_correct:
         check_correctable(dynamics, roles)
-    rare = [column for column in roles.z if column not in roles.constant_in_time]
+    rare = roles.rarely_changing
     if spec.absorb and rare and any(MODELS[name].two_stage for name in spec.models):
         raise InputError(
             f"--absorb needs time-invariant --z, and {roles.listed(rare)} changes. Move it to --x."
@@ -99,7 +105,7 @@ def load_study(
         unit_dyads = found
     notes += row_notes + _role_notes(spec, sample.variables, roles)
     if (
-        spec.ht_style
+        fits_hausman_taylor(spec)
         and not (spec.endog or spec.absorb)
         and _default_endog_can_be_named(panel, roles)
     ):
@@ -109,10 +115,10 @@ def load_study(
     return Study(spec, sample, panel, roles, notes, dynamics, unit_dyads)
 
 
-def _by_unit_only(spec: Spec) -> bool:
+def _by_unit_only(spec: Spec, roles: TermRoles) -> bool:
     """Whether nothing will need single rows again."""
     models = [MODELS[name] for name in spec.models]
-    by_row = spec.cluster or spec.absorb or spec.ar1 or any(model.needs_time for model in models)
+    by_row = roles.clusters or spec.absorb or spec.ar1 or any(model.needs_time for model in models)
     return bool(models) and covariance_kind(spec.vcov).clustered and not by_row
 
 
@@ -146,7 +152,7 @@ def _column_roles(
         ]
 
     names = [variable.name for variable in variables]
-    if reserved := {"_cons", "_delta"} & set(names):
+    if reserved := {"_cons", DELTA} & set(names):
         raise InputError(f"The name {reserved.pop()} is reserved. Rename that column.")
     if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise InputError(f"The terms give the column {repeated[0]} twice. Remove one of them.")
@@ -162,8 +168,8 @@ def _column_roles(
         constant,
         instrumented,
         having("instrument"),
-        spec.ht_style or "gls",
-        spec.fevd_se or "iv",
+        spec.ht_style or DEFAULT_HT_STYLE,
+        spec.fevd_se or DEFAULT_FEVD_SE,
         only_earlier=[
             c for c, v in enumerate(variables) if v.is_only_earlier and v.term.role != "instrument"
         ],
@@ -175,13 +181,13 @@ def _role_notes(spec: Spec, variables: Sequence[Variable], roles: ColumnRoles) -
     notes = []
     if moved := [column for column in roles.z if variables[column].term.role == "x"]:
         notes.append(f"Time-invariant, so treated as --z: {roles.listed(moved)}.")
-    rare = [column for column in roles.z if column not in roles.constant_in_time]
+    rare = roles.rarely_changing
     if rare and any(MODELS[name].two_stage for name in spec.models):
         notes.append(
             f"Taken as rarely changing: {roles.listed(rare)}. Stage 1 uses the changes, "
             "stage 2 the unit means."
         )
-    if spec.ht_style and not spec.endog:
+    if fits_hausman_taylor(spec) and not spec.endog:
         notes.append(
             "No --endog was given, so HT takes every time-varying regressor as correlated with "
             "the unit effect, and every --z as exogenous."

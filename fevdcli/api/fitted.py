@@ -29,7 +29,7 @@ class FittedValues:
             self._all = self._compute()
         spec = self._document["spec"]
         columns = list(self._all)
-        count = len(spec["id"]) + bool(spec["time"])
+        count = len(spec["id"]) + (1 if spec["time"] else 0)
         suffix = "" if spec["models"] == [model] else f"_{model}"
         names = {name: name for name in columns[:count] if name not in self._all.index.names}
         names |= {

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
+from ..catalog import DELTA
 from ..panel.moments import CONSTANT
+from ..spec import THIRD_STAGE_ERRORS
 from .algebra import hstack
 from .classic import error_variance
 from .corrected_stages import corrected_estimate
-from .estimate import DELTA, Contrast, Details, Estimate, coefficients, sandwich_of, uncentred
+from .estimate import Contrast, Details, Estimate, coefficients, sandwich_of, uncentred
 from .fit_statistics import Stats, floor_note, regression_fit, variance_shares
 from .invariant_combinations import in_levels
 from .problem import Problem, require, shared
@@ -77,7 +79,7 @@ def fevd(problem: Problem) -> Estimate:
     roles, space, stages = problem.roles, problem.pooled, fevd_stages(problem)
     if problem.lag_moments:
         return corrected_estimate(stages)
-    rare = problem.varying(roles.z)
+    rare = roles.rarely_changing
     require(
         not (rare and roles.fevd_se == "greene"),
         f"--fevd-se greene is for time-invariant --z, and {roles.listed(rare)} changes. "
@@ -142,7 +144,7 @@ def fevd(problem: Problem) -> Estimate:
 
     names = [*roles.named(stages.columns), DELTA]
     coef = coefficients(problem, columns, third.coef)
-    exact = [] if rare or roles.fevd_se.startswith("stage3") else [DELTA]
+    exact = [] if rare or roles.fevd_se in THIRD_STAGE_ERRORS else [DELTA]
     return Estimate(
         names,
         coef,
@@ -161,7 +163,7 @@ def _third_stage(stages: Stages) -> Regression:
     """Pooled OLS of y on Z, X and h, so that δ = 1 comes out of a regression."""
     problem, space = stages.problem, stages.problem.pooled
     roles, kept = problem.roles, stages.kept
-    if problem.varying(roles.z) and not stages.first.fit.kept.all():
+    if roles.rarely_changing and not stages.first.fit.kept.all():
         # Stage 1 may have omitted an x for a rarely changing z, which here it can be told from.
         kept = kept | (stages.is_x & in_levels(problem, stages.columns).kept)
     kept = kept[..., None, :]
@@ -178,7 +180,7 @@ def _third_stage(stages: Stages) -> Regression:
 def _response(stages: Stages, third: Regression) -> Array:
     """The derivative of the third stage's coefficients in (g, b), which move h."""
     space, problem = third.space, stages.problem
-    if not problem.varying(problem.roles.z):  # it returns g and b unchanged
+    if not problem.roles.rarely_changing:  # it returns g and b unchanged
         return np.eye(len(stages.columns) + 1, len(stages.columns))
     means = space.between(stages.columns)
     through_residual = third.coef[..., -1, None, None] * space.inner(third.influence, means)
@@ -213,7 +215,7 @@ def _against_within(stages: Stages, coef: Array, sources: list[ErrorSource]) -> 
     problem, first = stages.problem, stages.first
     rare = [
         c
-        for c in problem.varying(problem.roles.z)
+        for c in problem.roles.rarely_changing
         if first.fit.kept[first.columns.index(c)] and stages.kept[stages.columns.index(c)]
     ]
     if not rare or first.fit.is_perfect:

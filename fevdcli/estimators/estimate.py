@@ -14,7 +14,6 @@ from .problem import Problem
 from .regression import Regression
 from .sandwich import CovarianceParts, ErrorSource, Sandwich, Score
 
-DELTA = "_delta"
 # The argument says whether the covariance has clusters that contain whole units.
 Recipe = Callable[[bool], CovarianceParts]
 

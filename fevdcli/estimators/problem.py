@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import EstimationError, listing
 from ..immutable import immutable
 from ..panel.moments import CONSTANT, Moments
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
 from .lag_moments import LagMoments
 from .space import Space, scaled_space
 
@@ -29,8 +30,8 @@ class ColumnRoles:
     constant_in_time: Sequence[int]  # before any transformation
     instrumented: Sequence[int] = ()
     instruments: Sequence[int] = ()
-    ht_style: str = "gls"
-    fevd_se: str = "iv"
+    ht_style: str = DEFAULT_HT_STYLE
+    fevd_se: str = DEFAULT_FEVD_SE
     only_earlier: Sequence[int] = ()  # levels that only fd sees, in the rows before the sample's
     y_lags: Mapping[int, int] = field(default_factory=dict)  # the order of each lag of y
     endog_is_default: bool = False  # all of X, since --endog named nothing
@@ -38,6 +39,10 @@ class ColumnRoles:
     @property
     def regressors(self) -> list[int]:
         return sorted([*self.x, *self.z])
+
+    @property
+    def rarely_changing(self) -> list[int]:
+        return [column for column in self.z if column not in self.constant_in_time]
 
     def named(self, columns: Sequence[int]) -> list[str]:
         return ["_cons" if column == CONSTANT else self.names[column] for column in columns]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..catalog import mean_term
 from ..immutable import immutable
 from ..panel.moments import CONSTANT, Moments
 from .algebra import diagonal, hstack
@@ -148,5 +149,5 @@ def _gls_estimate(
         residuals = problem.pooled.unit_column(fit.residual[in_levels])
         return {"unit_effect": explained + parts.predicted_effects(residuals)}
 
-    names = roles.named(plain) + [f"mean({name})" for name in roles.named(averaged)]
+    names = roles.named(plain) + [mean_term(name) for name in roles.named(averaged)]
     return single_regression(names, coef, fit, sandwich, details, by_unit)

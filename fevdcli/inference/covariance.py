@@ -81,9 +81,7 @@ class SandwichCovariances:
         if kind == "classical":
             self._classical(sandwiches)
             return
-        nested = COVARIANCES[kind].clustered and all(
-            c.of_unit is not None for c in panel.clusterings
-        )
+        nested = COVARIANCES[kind].clustered and not panel.clusters_cut_units
         by_unit = [sandwich for sandwich in sandwiches if nested or sandwich.per_unit]
         self._by_unit(by_unit, alongside if nested else ())
         by_row = [sandwich for sandwich in sandwiches if sandwich not in self._covariances]
@@ -95,6 +93,7 @@ class SandwichCovariances:
             for sandwich, meat in zip(by_row, panel_corrected(panel, by_row), strict=True):
                 self._record(sandwich, meat, 1, np.inf, kind)
         else:
+            assert kind == "hc1" or COVARIANCES[kind].clustered, f"{kind} has no formula"
             self._by_row(by_row)
 
     def __getitem__(self, sandwich: Sandwich) -> Covariance:
@@ -176,9 +175,10 @@ class SandwichCovariances:
         places = [
             None if c.count == panel.moments.n_rows else p for p, c in enumerate(panel.clusterings)
         ]
-        all_meats = row_meats(panel, sandwiches, places if self._kind == "cluster" else [None])
+        clustered = COVARIANCES[self._kind].clustered
+        all_meats = row_meats(panel, sandwiches, places if clustered else [None])
         for sandwich, meats in zip(sandwiches, all_meats, strict=True):
-            if self._kind == "hc1":
+            if not clustered:
                 self._record(sandwich, meats[0], sandwich.n / sandwich.df, sandwich.df, "hc1")
             else:
                 self._clustered(sandwich, list(meats), panel.n_clusters, panel.clusters_hold_units)
@@ -205,7 +205,7 @@ class SandwichCovariances:
 def unit_level_covariances(panel: Panel, sandwiches: Sequence[Sandwich]) -> list[Covariance]:
     """For scores that hold the unit effect, and so need clusters of whole units: the chosen
     ones if they are such, else the units themselves."""
-    if any(clustering.of_unit is None for clustering in panel.clusterings):
+    if panel.clusters_cut_units:
         panel = replace(panel, clusterings=(), dyads=None)
     covariances = SandwichCovariances(panel, "dyadic" if panel.dyads else "cluster", sandwiches)
     return [covariances[sandwich] for sandwich in sandwiches]

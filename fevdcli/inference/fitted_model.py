@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..catalog import DELTA
 from ..errors import EstimationError
 from ..estimators.estimate import Details, Estimate
 from ..estimators.problem import Problem
@@ -44,7 +45,7 @@ class Fitted:
     def slopes(self) -> Array:
         """The terms of the model's overall test."""
         estimate = self.estimate
-        return estimate.kept & ~np.isin(estimate.names, ["_cons", "_delta"])
+        return estimate.kept & ~np.isin(estimate.names, ["_cons", DELTA])
 
     def interval(self, level: float) -> Array:
         """(2, ..., K)."""

@@ -191,7 +191,7 @@ def _resample(
         redraw = Refitting(base, roles, form, ranks)
     estimates = {name: fit.estimate for name, fit in group.items()}
     resampler = Resampler(redraw, roles, estimates)
-    if "reps" in COVARIANCES[kind].takes:
+    if COVARIANCES[kind].draws:
         drawn = resampler.bootstrap(options.reps, options.seed)
     elif panel.dyads:
         drawn = resampler.dyadic_jackknife(panel.dyads)

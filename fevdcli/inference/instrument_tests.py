@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..catalog import COVARIANCES
 from ..estimators.algebra import hstack
 from ..estimators.identification import EffectsEquation, Identification, InstrumentedColumns
 from ..estimators.regression import Regression, regress
@@ -53,7 +54,7 @@ class InstrumentTester:
         """Of the excluded instruments' coefficients."""
         sandwiches = [found.sandwich_of(fit) for fit in fits]
         chosen = _excluded(found.columns, fits[0])
-        if self._kind == "cr2":
+        if COVARIANCES[self._kind].bias_reduced:
             sources = [
                 [ErrorSource(fit, fit.influence[:, chosen], chosen[chosen], sandwich.per_unit)]
                 for fit, sandwich in zip(fits, sandwiches, strict=True)

@@ -58,7 +58,7 @@ def _in_runs(block: Block) -> bool:
 
 def suits(block: Block) -> bool:
     """Whether a sample that starts with this block is likely to have its products kept."""
-    return _in_runs(block) and len(block.values) <= _MOST_COLUMNS
+    return _in_runs(block) and _varying_columns(block) is not None
 
 
 def piece_of(block: Block, expected_rows: int) -> tuple[ProductPiece, Array, Array] | None:

@@ -68,6 +68,11 @@ class Panel:
         """With two clusterings, whether either does."""
         return not self.clusterings or any(c.of_unit is not None for c in self.clusterings)
 
+    @property
+    def clusters_cut_units(self) -> bool:
+        """With two clusterings, whether either does."""
+        return any(clustering.of_unit is None for clustering in self.clusterings)
+
     @cached_property
     def observed_periods(self) -> Array:
         """The indexes of the periods that have rows in the sample."""
@@ -202,11 +207,11 @@ def reduced_panel(
     )
 
 
-def held_panel(block: Block, periods: Periods | None = None, shift: Array | None = None) -> Panel:
+def held_panel(block: Block, periods: Periods | None = None) -> Panel:
     """A panel of rows in memory, clustered by unit. The block may hold a batch of draws."""
     size, (means, deviations) = unit_sizes(block), means_and_deviations(block)
     width = block.values.shape[-2]
-    shift, is_float32 = np.zeros(width) if shift is None else shift, np.zeros(width, bool)
+    shift, is_float32 = np.zeros(width), np.zeros(width, bool)
     moments = centred_moments(
         square_root(deviations), means, size, block.units.counts, shift, is_float32
     )

@@ -68,7 +68,7 @@ def header_row(rows: Sequence[Sequence[str]]) -> int:
     numbers = [sum(map(_is_datum, row)) for row in rows]
     # R and pandas leave the first cell of the header empty, above the row names.
     widths = [
-        count + (count == len(row) - 1 and not row[0].strip())
+        len(row) if count == len(row) - 1 and not row[0].strip() else count
         for count, row in zip(filled, rows, strict=True)
     ]
     counts = sorted(count for count in numbers if count)

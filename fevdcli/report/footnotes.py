@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import PureWindowsPath
 
-from ..catalog import COVARIANCES, MODELS
+from ..catalog import COVARIANCES, DELTA, MODELS
 from ..errors import listing
 from ..spec import Spec
 from ..terms.meaning import meaning
@@ -100,9 +100,7 @@ def _third_stage_notes(lineup: Lineup, bracketed: Sequence[str]) -> list[str]:
         for column in lineup.columns
         for term in column.model.terms
         if column.has_valid_errors and term.term in bracketed
-        if term.term not in ("_cons", "_delta")
-        and term.extra.get("se_stage3", 0) > 0
-        and term.se > 0
+        if term.term not in ("_cons", DELTA) and term.extra.get("se_stage3", 0) > 0 and term.se > 0
     ]
     if ratios:
         ratio, worst = max(ratios)

@@ -58,7 +58,10 @@ def _natural_widths(table: Table) -> list[float]:
     ):
         halves = [cell.halves for cell in column if cell.align == "point"]
         # A power of ten is set as "× 10" with an exponent.
-        sides = [max(length(h) + ("e" in h) for h in side) for side in zip(*halves, strict=True)]
+        sides = [
+            max(length(h) + (1 if "e" in h else 0) for h in side)
+            for side in zip(*halves, strict=True)
+        ]
         # An interval's minus signs are wider than hyphens.
         texts = [
             length(cell.text) + 0.1 * cell.text.count("-")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from ..analysis.records import Comparison, ModelResult, TermResult, TestResult
 from ..analysis.run import failure_lines
-from ..catalog import MODELS
+from ..catalog import DELTA, MODELS
 from ..immutable import immutable
-from ..spec import Spec
+from ..spec import THIRD_STAGE_ERRORS, Spec
 from .display import Display
 from .naming import row_names
 from .shown import shown_terms
@@ -29,7 +29,9 @@ class TableColumn:
 
     @property
     def has_valid_errors(self) -> bool:
-        return not MODELS[self.model.model].third_stage or self.spec.fevd_se in ("iv", "greene")
+        return (
+            not MODELS[self.model.model].third_stage or self.spec.fevd_se not in THIRD_STAGE_ERRORS
+        )
 
 
 @immutable
@@ -64,7 +66,7 @@ class Lineup:
             own |= {entry["term"] for entry in column.model.omitted}
             present |= own if display.show else own - set(column.analysis.period_terms)
         if display.no_brackets:
-            present.discard("_delta")
+            present.discard(DELTA)
         return [term for term in shown_terms(display.show, self.order) if term in present]
 
     def grouped(self, describe: Callable[[TableColumn], str]) -> dict[str, list[str]]:

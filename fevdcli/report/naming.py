@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+from ..catalog import DELTA
 from ..errors import InputError, suggestion
 from ..terms.meaning import meaning
 from .display import Display
 
-_SYMBOLS = {"_delta": "δ"}
+_SYMBOLS = {DELTA: "δ"}
 
 
 def row_names(

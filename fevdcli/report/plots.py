@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.records import Comparison, Description
+from ..catalog import DELTA
 from ..errors import InputError
 from ..inference.distributions import critical_value
 from .cautions import ShownCaution, caution_notes
@@ -25,7 +26,7 @@ def draw_lineup(lineup: Lineup, display: Display, figure: Any) -> None:
     columns = lineup.columns
     estimated = {term.term for column in columns for term in column.model.terms}
     terms = [term for term in lineup.visible_terms(display) if term in estimated]
-    terms = terms if display.show else [t for t in terms if t not in ("_cons", "_delta")] or terms
+    terms = terms if display.show else [t for t in terms if t not in ("_cons", DELTA)] or terms
     if not 0 < len(terms) <= MAX_PANELS:
         raise InputError(f"--plot draws from 1 to {MAX_PANELS} terms. Choose them with --show.")
     axes = panels(figure, len(terms), 2.4, 0.75 + 0.26 * len(columns), sharey=True)

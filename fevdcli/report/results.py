@@ -14,6 +14,7 @@ from ..analysis.records import (
     TermResult,
 )
 from ..analysis.run import Analysis
+from ..catalog import DELTA
 from .display import Display
 from .documents import document, plain
 from .in_full import in_full
@@ -73,7 +74,7 @@ def term_records(lineup: Lineup, display: Display, titled: bool = False) -> list
             row["term"] = form.format(term.term)
             if display.labels or display.rename:
                 row["label"] = (
-                    row["term"] if term.term == "_delta" else form.format(lineup.name(term.term))
+                    row["term"] if term.term == DELTA else form.format(lineup.name(term.term))
                 )
             rows.append(row | {"column": column.title} if titled else row)
     last = [*_LAST_COLUMNS, "column"] if titled else [*_LAST_COLUMNS]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from ..catalog import DELTA
 from ..errors import InputError, suggestion
 from ..terms.matching import TermNames
 
@@ -17,6 +18,6 @@ def shown_terms(patterns: Sequence[str], terms: Sequence[str]) -> list[str]:
 
 
 def shown_name(term: str, labels: Mapping[str, str], use_labels: bool) -> str:
-    if term == "_delta":
+    if term == DELTA:
         return "δ"
     return labels.get(term, term) if use_labels else term

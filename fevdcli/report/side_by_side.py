@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..analysis.records import Comparison, ModelResult, TermResult
-from ..catalog import MODELS
+from ..catalog import DELTA, MODELS
 from .display import Display
 from .footnotes import by_column, covariance_note, footnotes, stars_note
 from .lineup import Lineup, find_term
@@ -75,7 +75,7 @@ def _section(
     rows: list[Row] = []
     for name in names:
         found = [find_term(part(column.model), name) for column in lineup.columns]
-        exact = name == "_delta" and not any(term and term.se >= 0 for term in found)
+        exact = name == DELTA and not any(term and term.se >= 0 for term in found)
         brackets = [third_stage and not exact and c.has_valid_errors for c in lineup.columns]
         rows += _coefficient_rows(lineup.name(name), found, brackets, display)
     return rows

@@ -251,7 +251,7 @@ class Sample:
     def _reduced_blocks(
         self, advance: progress.Advance, reduce: Callable[[Block], Any]
     ) -> Iterator[Any]:
-        n_codes, cache = len(self.encoders) + bool(self.periods), None
+        n_codes, cache = len(self.encoders) + (1 if self.periods else 0), None
         if not self._cache:
             expected_rows = self.source.n_rows or 0
             cache = BlockCache(expected_rows, len(self.variables), n_codes, self.keeps_products)

@@ -23,6 +23,7 @@ from ..inference.fitting import InferenceOptions, fit_models
 from ..panel.panel import Panel, held_panel
 from ..passes import progress
 from ..passes.parallel import core_count, starting_processes, steady_arithmetic
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
 from .designs import Process
 from .misspecified import second_stage_only
 from .parameters import CORRECTED, SECOND_STAGE_ONLY
@@ -42,8 +43,8 @@ class Plan:
     seed: int
     level: float = 95
     bootstrap_reps: int = 0
-    ht_style: str = "gls"
-    fevd_se: str = "iv"
+    ht_style: str = DEFAULT_HT_STYLE
+    fevd_se: str = DEFAULT_FEVD_SE
 
 
 @dataclass

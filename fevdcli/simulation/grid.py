@@ -9,12 +9,18 @@ from typing import Any
 from ..analysis.records import Provenance
 from ..analysis.rules import settle
 from ..analysis.study import load_study
-from ..catalog import COVARIANCES, DEFAULT_COVARIANCE, MODELS, covariance_name, models_taking
+from ..catalog import (
+    COVARIANCES,
+    DEFAULT_COVARIANCE,
+    MODELS,
+    covariance_name,
+    models_taking,
+)
 from ..errors import InputError, excerpt, listing
 from ..passes.parallel import steady_arithmetic
 from ..readers import open_source
 from ..settings import flag, given
-from ..spec import DEFAULT_SEED, Spec
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_SEED, Spec
 from . import own_panel
 from .designs import FAMILIES, GridPoint, Process
 from .experiment import DrawMapper, Plan, run_experiment
@@ -47,7 +53,13 @@ class Simulation:
     def plan(self) -> Plan:
         spec = self.spec
         counts = (spec.reps or 0, spec.seed or 0, spec.level, spec.bootstrap_reps or 0)
-        return Plan(spec.models, spec.vcov, *counts, spec.ht_style or "gls", spec.fevd_se or "iv")
+        return Plan(
+            spec.models,
+            spec.vcov,
+            *counts,
+            spec.ht_style or DEFAULT_HT_STYLE,
+            spec.fevd_se or DEFAULT_FEVD_SE,
+        )
 
     def run(self, map_draws: DrawMapper | None) -> tuple[list[Record], dict[str, str]]:
         """The results, and the reason for each model that failed in some setting."""
@@ -116,9 +128,9 @@ def _settled(spec: SimulationSpec, default_models: tuple[str, ...]) -> Simulatio
     for kind in kinds:
         if unfit := [name for name in models if not _supports(name, kind)]:
             raise InputError(f"--vcov {kind} does not apply to {unfit[0]}. Remove one of them.")
-        if COVARIANCES[kind].resamples and spec.fevd_se != "iv":
+        if COVARIANCES[kind].resamples and spec.fevd_se != DEFAULT_FEVD_SE:
             _refuse(spec, ["fevd_se"], f"--vcov {kind}")
-    bootstraps = any("reps" in COVARIANCES[kind].takes for kind in kinds)
+    bootstraps = any(COVARIANCES[kind].draws for kind in kinds)
     if not bootstraps:
         _refuse(spec, ["bootstrap_reps"], f"--vcov {listing(kinds)}")
     return replace(

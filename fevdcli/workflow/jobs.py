@@ -11,13 +11,13 @@ from ..immutable import immutable
 from ..report.display import Display
 from ..settings import Setting, build, flag, given, setting, settings_of
 from ..simulation.parameters import REPLICATIONS, ReplicationSpec, SimulationSpec
-from ..spec import Spec
+from ..spec import FILE_SETTINGS, Spec
 
 _EVERYWHERE = ("format", "output", "digits")
 _CAPTIONED = (*_EVERYWHERE, "plot", "labels", "title", "note", "rename")
 _FOR_REGRESSIONS = (*_CAPTIONED, "show", "beneath", "stats", "stars", "no_brackets")
 _FOR_MODELS = (*_FOR_REGRESSIONS, "save_fitted", "scheduler")
-_FILE = ("sheet", "sep", "decimal", "encoding", "skip_rows", "na", "date_order")
+_FILE = (*FILE_SETTINGS, "date_order")
 _DESCRIBE = ("y", "id", "time", "x", "z", "where", "calendar", *_FILE)
 _DIAGNOSE = (
     *_DESCRIBE,

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..analysis.records import Comparison, ModelResult, Provenance, TermResult, TestResult
 from ..analysis.run import failure_lines
-from ..catalog import COVARIANCES, MODELS
+from ..catalog import COVARIANCES, DELTA, MODELS
 from ..errors import InputError, counted, listing
 from ..report.display import Display
 from ..report.documents import document, plain
@@ -22,7 +22,7 @@ from .jobs import TableSpec
 from .saved import read_result, result_files
 
 Saved = str | dict[str, Any]  # a path or wildcard, or a result's content
-_LAST_TERMS = ("_cons", "_delta")
+_LAST_TERMS = ("_cons", DELTA)
 _TERM_EXTRAS: tuple[str, ...] = ("se_stage3", "weight_ht")
 _TERM_NUMBERS = ("coef", "se", "stat", "p", "ci_low", "ci_high")
 

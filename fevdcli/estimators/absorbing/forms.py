@@ -130,7 +130,7 @@ class AbsorbedForms:
         return self._two_stage(self.sweep.size / self.sweep.panel.moments.rows)
 
     @property
-    def gls(self) -> AbsorbedForm:
+    def quasi_demeaned(self) -> AbsorbedForm:
         """For HT, whose variance components come from the weighted form."""
         parts = variance_components(self.weighted.problem)
         weight = parts.space.weight
