@@ -163,7 +163,7 @@ def model_notes(
                 f"{title}: {counted(lost, 'difference')} would span a gap in {periods.column} "
                 f"(whose step is {periods.step}) and cannot be used."
             )
-    if not is_positive_semidefinite(np.array(model.covariance).reshape(len(model.terms), -1)):
+    if not is_positive_semidefinite(np.reshape(model.covariance, (len(model.terms),) * 2)):
         notes.append(
             f"Warning: the covariance of {title} is not positive semi-definite. It is not "
             "repaired; an error or test with a negative variance is left undefined."

@@ -41,14 +41,14 @@ def in_form(panel: Panel, roles: ColumnRoles, form: Form) -> Prepared:
     if form == "differences" and panel.differences:
         return _differenced_before_filter(panel, roles)
     if form == "differences":
-        panel = panel.transformed(partial(differenced, periods.line("fd")), keeps_origin=False)
+        panel = panel.transformed(partial(differenced, periods.line("fd")), invertible=False)
         return Prepared(panel, Problem(panel.moments, roles))
     line, rho = periods.line("--ar1"), ar1_coefficient(panel, roles, form == "within ar1")
     if abs(rho) > 1 - 1e-9:
         raise EstimationError(
             f"the AR(1) coefficient is {rho:.3f}, not inside (-1, 1). Drop --ar1, or use fd"
         )
-    panel = panel.transformed(partial(prais_winsten, line, rho), keeps_origin=True)
+    panel = panel.transformed(partial(prais_winsten, line, rho), invertible=True)
     return Prepared(panel, Problem(panel.moments, roles), rho)
 
 

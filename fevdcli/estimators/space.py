@@ -20,6 +20,8 @@ from ..panel.moments import CONSTANT, Moments
 from ..panel.square_roots import weighted_square_root
 from .algebra import hstack
 
+_CONSTANT_ROUNDING = 1e-14  # what projecting one multiple of the constant on another can leave
+
 
 @immutable
 class Space:
@@ -93,6 +95,7 @@ class Space:
         """The length that rounding error alone could give each column."""
         level = self.moments.noise**2
         between = level[..., [*range(self.n_within), *self.sources]]
+        between[..., self.n_within + CONSTANT] = _CONSTANT_ROUNDING**2
         # A second constant is collinear with the first where the scale is the same throughout.
         between[..., self.n_within :] += np.equal(self.sources, CONSTANT) * 1e-24
         within = level[..., None, :] @ loadings[..., : self.n_within, :] ** 2

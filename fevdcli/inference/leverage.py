@@ -43,7 +43,9 @@ class Leverage:
     ) -> None:
         space, rank = fit.space, int(fit.rank)
         A, W = fit.influence[:, fit.kept], fit.regressors[:, fit.kept]
-        A = A @ np.linalg.inv(space.inner(W, A))  # a change only after a bias correction
+        # A change only after a bias correction. Unscaled, rounding could outweigh the diagonal.
+        lengths = np.linalg.norm(space.embed(W), axis=0)
+        A = A * lengths @ np.linalg.inv(space.inner(W / lengths, A * lengths)) / lengths
         columns = hstack(A, W, fit.residual[:, None])
         if per_unit:  # N rows with equal errors, whatever weights the regression gave them
             moments = space.moments

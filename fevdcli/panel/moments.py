@@ -109,11 +109,18 @@ class Moments:
 
 
 def centred_moments(
-    within: Array, means: Array, size: Array, rows: Array, shift: Array, is_float32: Array
+    within: Array,
+    means: Array,
+    size: Array,
+    rows: Array,
+    shift: Array,
+    is_float32: Array,
+    varying: Array | None = None,
 ) -> Moments:
     """Finish a reduction. `means` has a spare last column, and is centred in place.
 
     `shift` was taken off the values when they were read; `is_float32` marks float32 columns.
+    Which columns are `varying` is judged here unless it is known.
     """
     total = size.sum()
     centre = size @ means / total
@@ -135,8 +142,9 @@ def centred_moments(
     origin = centre + np.append(shift, 0)
     magnitude = np.hypot(origin, sd)
     noise = _DOUBLE_ROUNDING * magnitude + _ACCUMULATED_ROUNDING * sd
-    moves = within_sd > np.maximum(INVARIANT_RATIO * sd, noise)
-    varying = moves.reshape(-1, moves.shape[-1]).any(axis=0)
+    if varying is None:
+        moves = within_sd > np.maximum(INVARIANT_RATIO * sd, noise)
+        varying = moves.reshape(-1, moves.shape[-1]).any(axis=0)
     # The cap keeps a float32 variable with small but real changes from passing for rounding.
     coarse = np.minimum(_SINGLE_ROUNDING * magnitude, 1e-3 * np.where(varying, within_sd, sd))
     noise = noise + np.append(is_float32, False) * coarse

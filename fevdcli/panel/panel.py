@@ -114,14 +114,14 @@ class Panel:
         by_period[..., moments.varying] = grid
         return replace(self, moments=replace(moments, by_period=by_period))
 
-    def _of_rows(self, rows: Rows, shift: Array) -> "Panel":
+    def _of_rows(self, rows: Rows, shift: Array, varying: Array | None = None) -> "Panel":
         reducer = Reducer(self.moments.width - 1)
         rows.scan(reducer, "Transforming")
         if not reducer.n_units:
             raise EstimationError(
                 "no unit has two consecutive periods. Check --time, or add --calendar observed"
             )
-        panel = reduced_panel(rows, reducer, shift, self.is_float32, self.periods)
+        panel = reduced_panel(rows, reducer, shift, self.is_float32, self.periods, varying)
         # What is rounding error is a fact about the original values.
         noise = np.maximum(panel.moments.noise, self.moments.noise)
         panel = replace(panel, moments=replace(panel.moments, noise=noise))
@@ -146,10 +146,13 @@ class Panel:
         clustering = replace(self.clusterings[0], of_unit=highest.clip(min=0).astype(np.intp))
         return replace(self, dyads=dyads, clusterings=(clustering,))
 
-    def transformed(self, transform: Callable[[Block], Block], *, keeps_origin: bool) -> "Panel":
-        shift = self.moments.shift if keeps_origin else np.zeros(self.moments.width - 1)
-        panel = self._of_rows(TransformedRows(self.rows, transform), shift)
-        return replace(panel, moments=panel.moments.varying_only(self.moments.varying))
+    def transformed(self, transform: Callable[[Block], Block], *, invertible: bool) -> "Panel":
+        """An `invertible` transformation keeps each column's origin, and whether it varies."""
+        rows, moments = TransformedRows(self.rows, transform), self.moments
+        if invertible:
+            return self._of_rows(rows, moments.shift, moments.varying)
+        panel = self._of_rows(rows, np.zeros(moments.width - 1))
+        return replace(panel, moments=panel.moments.varying_only(moments.varying))
 
     def differenced_before_filter(self) -> "Panel":
         assert self.differences is not None
@@ -178,11 +181,16 @@ class Panel:
 
 
 def reduced_panel(
-    rows: Rows, reducer: Reducer, shift: Array, is_float32: Array, periods: Periods | None
+    rows: Rows,
+    reducer: Reducer,
+    shift: Array,
+    is_float32: Array,
+    periods: Periods | None,
+    varying: Array | None = None,
 ) -> Panel:
     count = reducer.n_units
     unit_facts = (reducer.means[:count], reducer.size[:count], reducer.rows[:count])
-    moments = centred_moments(reducer.within, *unit_facts, shift, is_float32)
+    moments = centred_moments(reducer.within, *unit_facts, shift, is_float32, varying)
     clusterings = tuple(
         Clustering(
             int(np.count_nonzero(counts)),

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, excerpt
 
 CHUNK_BYTES = 1 << 23
 MAX_RECORD_BYTES = 1 << 24
@@ -70,8 +70,11 @@ def record_chunks(chunks: Iterator[bytes], name: str, sep: str) -> Iterator[byte
         else:
             yield chunk
     if rest:
+        *_, last = _quoted_cells(sep.encode()).finditer(rest)
+        start = last[0][:200].decode(errors="replace").partition("\n")[0]
         raise InputError(
-            f"{name} has a quote that is never closed. It may be truncated; if not, close it."
+            f"{name} has a quote that is never closed, at {excerpt(start)}. "
+            "It may be truncated; if not, close it."
         )
 
 
@@ -82,8 +85,12 @@ def _ends_inside_quotes(chunk: bytes, sep: bytes) -> bool:
     if np.isin(letters[opening[opening > 0] - 1], list(sep + b'\n"'), kind="table").all():
         return len(quotes) % 2 == 1
     # Some quote is an inch mark or follows padding, so counting them would not tell.
-    cell = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]++|"")*+("?)' % re.escape(sep)
-    return not all(re.findall(cell, chunk))
+    return not all(_quoted_cells(sep).findall(chunk))
+
+
+def _quoted_cells(sep: bytes) -> re.Pattern[bytes]:
+    """Its group is the closing quote, if there is one."""
+    return re.compile(rb'(?m)(?:^|(?<=%b)) *"(?:[^"]++|"")*+("?)' % re.escape(sep))
 
 
 def with_trimmed_end(

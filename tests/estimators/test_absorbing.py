@@ -224,3 +224,15 @@ def test_a_spanned_regressor_that_the_file_rounded_is_marked():
         marked = [t["term"] for t in model["terms"] if "rounded" in (t["caution"] or "")]
         assert marked == [name for name in names(model) if name == "gdp"]
         assert marked or model["model"] != "pols"
+
+
+def test_effects_that_span_the_units_are_named(fevd):
+    frame = trade(1)
+    frame.assign(spell=2 * frame.pair + (frame.t > 1)).to_csv("p.csv", index=False)
+    run = fevd("ht p.csv --y y --id pair --x x1,x2 --z z1 --endog x1 --absorb spell")
+    assert run.code == 3 and "hold a dummy for every unit" in run.err
+
+
+def test_fe_may_have_no_terms_left():
+    models = compared(trade(1), **BASE | {"x": [], "absorb": "a#t", "models": ["fe", "fevd"]})
+    assert names(models["fe"]) == [] and "z1" in names(models["fevd"])

@@ -151,6 +151,11 @@ class AbsorbedForms:
                 "within a unit, as age less the year does, so the unit effects are arbitrary. "
                 "Move one of them to --x as a factor"
             )
+        require(
+            sweep.between_rank < len(sweep.size),
+            f"the effects of --absorb ({listing(sweep.names)}) hold a dummy for every unit, so "
+            "nothing is left between units. Absorb only effects that several units share",
+        )
         varied, still_varies = sweep.panel.moments.varying[:-1], within.panel.moments.varying[:-1]
         # Instruments between units are the file's own values, not those net of D.
         x1 = [c for c in roles.regressors if varied[c] and c not in roles.endog]
@@ -167,6 +172,9 @@ class AbsorbedForms:
         spanned = self._vanishes(left, self._length)
         nearly = self._regressors(~spanned & ~still_varies & (left < NEARLY_SPANNED * self._length))
         net[:, np.flatnonzero(spanned)] = 0
+        copy_left = np.zeros(width)
+        copy_left[x1] = np.sqrt(sweep.size @ net[:, width:] ** 2)
+        net[:, width + np.flatnonzero(self._vanishes(copy_left, self._length)[x1])] = 0
 
         new_roles = self._roles_after(x1)
         unit_level = [*new_roles.z, *roles.instruments, *range(width, len(sources))]

@@ -201,7 +201,9 @@ class Sweep:
             axis=1
         )
         left = probes - on_s
-        left -= z_means * root @ np.linalg.lstsq(z_means * root, left)[0]
+        lengths = np.sqrt(size @ z_means**2)  # or lstsq would take a small z for rounding
+        Z = z_means[:, lengths > 0] / lengths[lengths > 0] * root
+        left -= Z @ np.linalg.lstsq(Z, left)[0]
         # A probe that S spans leaves only rounding error, which no tolerance could be met for.
         left = left[:, np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(probes, axis=0)]
         return float(np.trace(self.leaks(left / root, size, 1e-5)[1])), float(leverage)
