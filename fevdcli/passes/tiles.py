@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..immutable import immutable
 
-TILE_CELLS = 1 << 17
+TILE_CELLS = 3 << 16
 
 
 @cache
