@@ -38,7 +38,7 @@ class Sweep:
     @cached_property
     def blocks(self) -> list[Block]:
         count, width = int(self.panel.moments.n_rows), self.panel.moments.width
-        megabytes = 8 * count * (width + 18 * len(self.names)) >> 20
+        megabytes = 8 * count * (width + 12 * len(self.names)) >> 20
         if megabytes > _ANNOUNCED_MEGABYTES:
             progress.announce(
                 f"--absorb holds {counted(count, 'row')} in memory (about {megabytes:,} MB)."
