@@ -49,13 +49,13 @@ def description(
 
 
 def _shape(panel: Panel) -> dict[str, Any]:
-    rows = panel.moments.rows
+    rows, (t_min, t_mean, t_max) = panel.moments.rows, panel.moments.rows_a_unit
     shape = {
         "n_obs": int(rows.sum()),
         "n_groups": len(rows),
-        "t_min": int(rows.min()),
-        "t_mean": float(rows.mean()),
-        "t_max": int(rows.max()),
+        "t_min": t_min,
+        "t_mean": t_mean,
+        "t_max": t_max,
         "singletons": int((rows == 1).sum()),
         "balanced": panel.balanced,
     }

@@ -108,7 +108,6 @@ def _varying_columns(block: Block) -> Array | None:
 def piece_of_gaps(units: Array, gaps: Array) -> ProductPiece:
     """The products of some (rows, columns) values, summed for each of the rows' `units`."""
     first, second = triangle(gaps.shape[1])
-    order = np.argsort(units, kind="stable")
-    groups = Groups(units[order])
-    packed = groups.sum(gaps[order].T[first] * gaps[order].T[second])
+    groups = Groups(units)
+    packed = groups.sum(gaps.T[first] * gaps.T[second])
     return ProductPiece(groups.codes, np.arange(gaps.shape[1]), lambda: packed)

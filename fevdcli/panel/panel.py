@@ -16,7 +16,7 @@ from .kept_products import ProductPiece
 from .moments import Moments, centred_moments
 from .reduction import PeriodsSeen, Reducer, periods_seen
 from .square_roots import cholesky_root, square_root
-from .within import means_and_deviations, unit_sizes
+from .within import means_and_deviations
 
 
 @immutable
@@ -217,16 +217,16 @@ def reduced_panel(
 
 def held_panel(block: Block, periods: Periods | None = None) -> Panel:
     """A panel of rows in memory, clustered by unit. The block may hold a batch of draws."""
-    size, (means, deviations) = unit_sizes(block), means_and_deviations(block)
+    means, deviations = means_and_deviations(block)
     width = block.values.shape[-2]
     shift, is_float32 = np.zeros(width), np.zeros(width, bool)
     moments = centred_moments(
-        square_root(deviations), means, size, block.units.counts, shift, is_float32
+        square_root(deviations), means, block.unit_sizes, block.units.counts, shift, is_float32
     )
     return Panel(
         HeldRows([block]),
         moments,
-        np.zeros(len(size), bool),
+        np.zeros(len(block.unit_sizes), bool),
         is_float32,
         periods=periods,
         periods_seen=periods_seen(block),

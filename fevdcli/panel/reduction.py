@@ -19,7 +19,7 @@ from ..passes.shelf import Shelf
 from . import kept_products
 from .kept_products import ProductPiece, piece_of, piece_of_gaps
 from .square_roots import square_root, stacked
-from .within import means_and_deviations, unit_sizes
+from .within import means_and_deviations
 
 _RESERVED_BYTES = 128 << 20
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
@@ -79,7 +79,7 @@ class Reducer:
     def reduce(self, block: Block) -> Reduction | Tally:
         if not len(block):
             return block.tally
-        units, size = block.units, unit_sizes(block)
+        units, size = block.units, block.unit_sizes
         products: ProductPiece | None = None
         if self._keeps_products and (kept := piece_of(block, self._expected_rows)):
             products, means, within = kept

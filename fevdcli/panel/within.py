@@ -11,14 +11,9 @@ from ..passes.folds import as_run
 from ..passes.tiles import tiles, triangle
 
 
-def unit_sizes(block: Block) -> Array:
-    units = block.units
-    return units.counts.astype(float) if block.ones is None else units.sum(block.ones**2)
-
-
 def means_and_deviations(block: Block) -> tuple[Array, Array]:
     units = block.units
-    means = units.sum(block.scaled(block.values)) / unit_sizes(block)
+    means = units.sum(block.scaled(block.values)) / block.unit_sizes
     deviations = block.scaled(units.broadcast(means))
     np.subtract(block.values, deviations, out=deviations)
     by_unit = np.zeros((*means.shape[:-2], len(units.codes), means.shape[-2] + 1))
@@ -32,7 +27,7 @@ def means_and_products(block: Block, columns: Array) -> tuple[Array, Array]:
     if not units.suit_tiles:
         means, deviations = means_and_deviations(block)
         return means, units.products(deviations[chosen])
-    size, width = unit_sizes(block), len(block.values)
+    size, width = block.unit_sizes, len(block.values)
     means = np.zeros((len(size), width + 1))
     packed = np.empty((len(triangle(len(columns))[0]), len(size)))
     for tile in tiles(units.counts, width):

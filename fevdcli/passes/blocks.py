@@ -144,6 +144,12 @@ class Block:
     def units(self) -> Groups:
         return Groups(self.unit)
 
+    @cached_property
+    def unit_sizes(self) -> Array:
+        """T_i, or the sum of squares of each unit's column of ones."""
+        units = self.units
+        return units.counts.astype(float) if self.ones is None else units.sum(self.ones**2)
+
     def scaled(self, values: Array) -> Array:
         return values if self.ones is None else values * self.ones
 

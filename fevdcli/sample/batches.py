@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from ..errors import counted
 from ..passes import progress
 from ..readers.batch import Batch
-from ..readers.source import Source
+from ..readers.source import BATCH_ROWS, Source
 from . import ordering
 
 BLOCK_CELLS = 1 << 21
-_LONG_BATCH = 1 << 17
 
 
 class Batches:
@@ -61,7 +60,7 @@ class Batches:
     def _block_cells(self, batch: Batch) -> int:
         """More where the units' cross-products are kept, as those need little scratch memory."""
         if self._long is None:  # the first batch settles it
-            self._long = len(batch) > _LONG_BATCH and ordering.starts_in_runs(batch, self._unit)
+            self._long = len(batch) > BATCH_ROWS and ordering.starts_in_runs(batch, self._unit)
         return BLOCK_CELLS * 3 // 2 if self._long else BLOCK_CELLS
 
 

@@ -54,9 +54,10 @@ class AbsorbedForms:
         self._length = moments.lengths[:-1]
         self._rounding = moments.noise[:-1] * np.sqrt(self._total_weight)
 
-    def _vanishes(self, left: Array, before: Array) -> Array:
-        """Judged against a column's size before the effects were taken out."""
-        return np.asarray(left <= np.maximum(INVARIANT_RATIO * before, self._rounding))
+    def _negligible(self, before: Array) -> Array:
+        """The length up to which nothing is left of each column, given its length `before` the
+        effects were taken out."""
+        return np.asarray(np.maximum(INVARIANT_RATIO * before, self._rounding))
 
     def _regressors(self, chosen: Array) -> list[int]:
         return [column for column in self._roles.regressors if chosen[column]]
@@ -87,7 +88,7 @@ class AbsorbedForms:
 
         panel = self._panel(residuals, columns)
         left = panel.moments.lengths[:-1]
-        spanned = self._vanishes(left, self._length)
+        spanned = left <= self._negligible(self._length)
         self._require_outcome(spanned)
         columns_on = partial(residuals, zeroed=np.flatnonzero(spanned).tolist())
         if spanned.any():
@@ -112,7 +113,7 @@ class AbsorbedForms:
             lambda: sweep.within_rank,
         )
         left = np.linalg.norm(panel.moments.within, axis=0)[:-1]
-        vanishes = self._vanishes(left, self._within_length)
+        vanishes = left <= self._negligible(self._within_length)
         nearly = self._regressors(~vanishes & (left < NEARLY_SPANNED * self._within_length))
         self._require_outcome(vanishes & varied)
         panel = _varying_only(panel, ~vanishes)
@@ -168,13 +169,11 @@ class AbsorbedForms:
         )
         means = np.where(unswept, raw[:, sources], swept[:, sources])
         net = means - sweep.between_effects(means, weight)
-        left = np.sqrt(sweep.size @ net[:, :width] ** 2)
-        spanned = self._vanishes(left, self._length)
+        left = np.sqrt(sweep.size @ net**2)
+        spanned = left <= self._negligible(self._length)[sources]
+        net[:, spanned] = 0
+        left, spanned = left[:width], spanned[:width]  # without the copies of X1
         nearly = self._regressors(~spanned & ~still_varies & (left < NEARLY_SPANNED * self._length))
-        net[:, np.flatnonzero(spanned)] = 0
-        copy_left = np.zeros(width)
-        copy_left[x1] = np.sqrt(sweep.size @ net[:, width:] ** 2)
-        net[:, width + np.flatnonzero(self._vanishes(copy_left, self._length)[x1])] = 0
 
         new_roles = self._roles_after(x1)
         unit_level = [*new_roles.z, *roles.instruments, *range(width, len(sources))]

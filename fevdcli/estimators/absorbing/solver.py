@@ -7,11 +7,12 @@ import numpy as np
 from ...arrays import Array
 from ...errors import EstimationError
 from ...immutable import immutable
+from ...panel.square_roots import unit_slices
 from ...passes.progress import Advance
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 10_000
-_COLUMNS_AT_ONCE = 16
+_COLUMNS_AT_ONCE = 16  # a product with A holds a value for each unit and column
 
 
 @immutable
@@ -22,14 +23,14 @@ class NormalEquations:
     preconditioner: Array  # one over A's diagonal; zero for a level that the units span
     on_iteration: Advance = lambda done: None
 
-    def solve(self, right: Array, lengths: Array, tolerance: Array | float = TOLERANCE) -> Array:
+    def solve(self, right: Array, lengths: Array, tolerance: float = TOLERANCE) -> Array:
         """A solution for each column of `right`.
 
         It stops by the `lengths` of the columns that are being explained, since on a balanced
         panel the right-hand side itself can be nothing but rounding error.
         """
         solution, allowed = np.zeros(right.shape), tolerance * lengths
-        for run in _column_runs(right.shape[1]):
+        for run in unit_slices(right.shape[1], _COLUMNS_AT_ONCE):
             solution[:, run] = self._solve(right[:, run], allowed[run])
         return solution
 
@@ -61,15 +62,10 @@ class NormalEquations:
 
     def exact_rank(self) -> int:
         root = np.diag(np.sqrt(self.preconditioner))
-        columns = [self.times(root[:, run]) for run in _column_runs(len(root))]
+        columns = [self.times(root[:, run]) for run in unit_slices(len(root), _COLUMNS_AT_ONCE)]
         return int(
             (np.linalg.eigvalsh(root.diagonal()[:, None] * np.hstack(columns)) > 1e-10).sum()
         )
-
-
-def _column_runs(count: int) -> list[slice]:
-    """A product with A holds a value for each unit and column, so it takes few at a time."""
-    return [slice(start, start + _COLUMNS_AT_ONCE) for start in range(0, count, _COLUMNS_AT_ONCE)]
 
 
 def _column_products(left: Array, right: Array) -> Array:
