@@ -3,20 +3,19 @@
 Nothing here imports numpy, so that the command line starts quickly.
 """
 
-from typing import Literal
-
-from .immutable import immutable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
 
 DELTA = "_delta"  # FEVD's coefficient on its own second-stage residual
 # How absorbed effects are swept out: for no second stage, or by the weights that it has.
 Sweeping = Literal["pooled", "within", "weighted", "unweighted", "quasi_demeaned"]
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Model:
     title: str
     summary: str
-    estimator: str  # module.function, in fevdcli.estimators
     takes: tuple[str, ...] = ()  # of the settings that not every model takes
     example: str = "trade"  # the example of its --help, from cli/manual.py
     sweeping: Sweeping | None = None  # None if it cannot take --absorb
@@ -30,6 +29,7 @@ class Model:
     unit_rows: bool = False  # its regression has one row a unit
     adds_unit_means: bool = False  # as the terms mean(x)
     third_stage: bool = False  # it also reports the errors that Plümper and Troeger published
+    reads_rows: bool = False  # it needs more than the moments, so resampling must redraw rows
     stata_command: str | None = None  # the one that --ht-style stata reproduces
 
     @property
@@ -48,7 +48,6 @@ MODELS = {
     "pols": Model(
         "POLS",
         "Pooled OLS, with no unit effects.",
-        "classic.pols",
         ("instruments", "ar1"),
         sweeping="pooled",
         unit_effects=False,
@@ -56,7 +55,6 @@ MODELS = {
     "fe": Model(
         "FE",
         "Fixed effects (the within estimator).",
-        "classic.fe",
         ("instruments", "ar1", "bias_correct"),
         sweeping="within",
         removes_units=True,
@@ -65,7 +63,6 @@ MODELS = {
     "stage2": Model(
         "Stage 2",
         "FEVD's second stage: the unit effects regressed on --z.",
-        "decomposition.stage2",
         ("instruments", "ar1", "bias_correct"),
         sweeping="weighted",
         two_stage=True,
@@ -74,7 +71,6 @@ MODELS = {
     "fevd": Model(
         "FEVD",
         "Fixed-effects vector decomposition, with valid errors.",
-        "decomposition.fevd",
         ("instruments", "ar1", "fevd_se", "bias_correct"),
         sweeping="weighted",
         two_stage=True,
@@ -83,19 +79,15 @@ MODELS = {
     "ht": Model(
         "HT",
         "Hausman-Taylor.",
-        "hausman_taylor.ht",
         (*_HT, "bias_correct"),
         example="wages",
         sweeping="quasi_demeaned",
         stata_command="xthtaylor",
     ),
-    "re": Model(
-        "RE", "Random effects; with instruments, G2SLS.", "random_effects.re", ("instruments",)
-    ),
+    "re": Model("RE", "Random effects; with instruments, G2SLS.", ("instruments",)),
     "ec2sls": Model(
         "EC2SLS",
         "Baltagi's random effects with instruments.",
-        "random_effects.ec2sls",
         ("instruments",),
         example="instrumented",
         needs_instruments=True,
@@ -103,14 +95,12 @@ MODELS = {
     "be": Model(
         "BE",
         "The between estimator: OLS on the unit means.",
-        "classic.be",
         ("instruments",),
         unit_rows=True,
     ),
     "fd": Model(
         "FD",
         "First differences.",
-        "classic.fd",
         ("instruments",),
         example="training by year",
         removes_units=True,
@@ -119,13 +109,11 @@ MODELS = {
     "mundlak": Model(
         "Mundlak",
         "Random effects with the unit means of --x added.",
-        "random_effects.mundlak",
         adds_unit_means=True,
     ),
     "fef": Model(
         "FEF",
         "Pesaran and Zhou's fixed-effects filter.",
-        "decomposition.fef",
         ("instruments", "bias_correct"),
         sweeping="unweighted",
         two_stage=True,
@@ -133,7 +121,6 @@ MODELS = {
     "am": Model(
         "AM",
         "Amemiya-MaCurdy, for balanced panels.",
-        "hausman_taylor.am",
         _HT,
         example="wages by year",
         needs_balance=True,
@@ -141,7 +128,6 @@ MODELS = {
     "bms": Model(
         "BMS",
         "Breusch-Mizon-Schmidt, for balanced panels.",
-        "hausman_taylor.bms",
         _HT,
         example="wages by year",
         needs_balance=True,
@@ -149,14 +135,12 @@ MODELS = {
     "efficient": Model(
         "Efficient",
         "Hausman-Taylor with every --z trusted as an instrument.",
-        "hausman_taylor.efficient",
         _HT,
         example="wages",
     ),
     "pretest": Model(
         "Pretest",
         "HT or efficient, as a test of the endogenous --z decides.",
-        "combined.pretest",
         _HT,
         example="wages",
         always_bootstrap=True,
@@ -164,7 +148,6 @@ MODELS = {
     "shrink": Model(
         "Shrink",
         "HT shrunk towards efficient, to lower the mean squared error.",
-        "combined.shrink",
         _HT,
         example="wages",
         always_bootstrap=True,
@@ -179,12 +162,13 @@ def models_taking(setting: str) -> list[str]:
     return [name for name, model in MODELS.items() if setting in model.takes]
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class CovarianceKind:
     description: str  # for a table's footnote; {by}, {reps}, {seed} and {lags} are filled in
+    formula: str  # the function that computes it, as `loaded` takes it
     takes: tuple[str, ...] = ()  # of cluster, lags, reps and seed
     resamples: bool = False
-    analytic_kin: str | None = None  # of one that resamples: for first stages and the like
+    analytic_kin: str | None = None  # the sandwich for whatever it does not cover
     dyadic: bool = False  # the clusters are pairs, and those that share a member are correlated
     bias_reduced: bool = False  # each coefficient has its own df
     ignores_unit_effects: bool = False  # robust, but not to errors that a unit's rows share
@@ -205,29 +189,56 @@ class CovarianceKind:
         return self.clustered and not self.dyadic
 
 
+_SANDWICH, _RESAMPLING = "inference.covariances.formulas", "inference.covariances.resampling"
 COVARIANCES = {
-    "cluster": CovarianceKind("clustered by {by}", ("cluster",)),
-    "cr2": CovarianceKind("CR2, clustered by {by}", ("cluster",), bias_reduced=True),
-    "classical": CovarianceKind("classical"),
-    "hc1": CovarianceKind("heteroskedasticity-robust (HC1)", ignores_unit_effects=True),
+    "cluster": CovarianceKind("clustered by {by}", f"{_SANDWICH}.cluster", ("cluster",)),
+    "cr2": CovarianceKind(
+        "CR2, clustered by {by}",
+        "linear.covariances.cr2",
+        ("cluster",),
+        analytic_kin="cluster",
+        bias_reduced=True,
+    ),
+    "classical": CovarianceKind("classical", "linear.covariances.classical"),
+    "hc1": CovarianceKind(
+        "heteroskedasticity-robust (HC1)", f"{_SANDWICH}.hc1", ignores_unit_effects=True
+    ),
     "jackknife": CovarianceKind(
-        "jackknife by {by}", ("cluster",), resamples=True, analytic_kin="cluster"
+        "jackknife by {by}",
+        f"{_RESAMPLING}.jackknife",
+        ("cluster",),
+        resamples=True,
+        analytic_kin="cluster",
     ),
     "bootstrap": CovarianceKind(
         "bootstrap by {by} ({reps} draws, seed {seed}, BCa intervals)",
+        f"{_RESAMPLING}.bootstrap",
         ("cluster", "reps", "seed"),
         resamples=True,
         analytic_kin="cluster",
     ),
     "pcse": CovarianceKind(
-        "panel-corrected", needs_time=True, holds_residuals=True, ignores_unit_effects=True
+        "panel-corrected",
+        "linear.covariances.panel_corrected",
+        needs_time=True,
+        holds_residuals=True,
+        ignores_unit_effects=True,
     ),
     "dk": CovarianceKind(
-        "Driscoll-Kraay ({lags} lags)", ("lags",), needs_time=True, ignores_unit_effects=True
+        "Driscoll-Kraay ({lags} lags)",
+        f"{_SANDWICH}.driscoll_kraay",
+        ("lags",),
+        needs_time=True,
+        ignores_unit_effects=True,
     ),
-    "dyadic": CovarianceKind("dyadic", ("cluster",), dyadic=True),
+    "dyadic": CovarianceKind("dyadic", f"{_SANDWICH}.dyadic", ("cluster",), dyadic=True),
     "dyadic-jackknife": CovarianceKind(
-        "dyadic jackknife", ("cluster",), resamples=True, analytic_kin="dyadic", dyadic=True
+        "dyadic jackknife",
+        f"{_RESAMPLING}.dyadic_jackknife",
+        ("cluster",),
+        resamples=True,
+        analytic_kin="dyadic",
+        dyadic=True,
     ),
 }
 DEFAULT_COVARIANCE = "cluster"
@@ -252,3 +263,10 @@ def covariance_kind(typed: str | None) -> CovarianceKind:
 def mean_term(name: str) -> str:
     """The name of a regressor's unit mean, in Mundlak's model."""
     return f"mean({name})"
+
+
+def loaded(path: str) -> Any:
+    """A function of this package, by a path such as models.fe.fe. Declarations name functions in
+    this way so that a run imports only the code that it uses."""
+    module, _, function = path.rpartition(".")
+    return getattr(import_module(f"{__package__}.{module}"), function)

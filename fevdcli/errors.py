@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 class FevdError(Exception):
@@ -53,3 +54,10 @@ def suggestion(typed: str, known: Sequence[str]) -> str:
     if near:
         return f"Did you mean {' or '.join(by_folded[name] for name in near)}?"
     return f"Choose from {listing(known, 16)}."
+
+
+def require(holds: Any, cause: str) -> None:
+    """Refuse the model unless a condition holds. In a batch of draws, one draw is enough: the
+    others that fail are counted later."""
+    if not (holds.any() if hasattr(holds, "any") else holds):
+        raise EstimationError(cause)

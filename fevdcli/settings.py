@@ -2,27 +2,26 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import field, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from os import PathLike, fspath
 from os.path import expanduser
 from typing import Any, Literal, TypeVar
 
 from .errors import InputError, excerpt, suggestion
-from .immutable import immutable
 
 Kind = Literal["text", "path", "paths", "list", "lines", "pairs", "integer", "number", "switch"]
 Group = TypeVar("Group")
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Setting:
     kind: Kind
     help: str
     metavar: str = ""
     section: str = "Model"
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     within: tuple[float, float] = (-math.inf, math.inf)
 
     @property
@@ -130,6 +129,6 @@ def _choose(name: str, declared: Setting, value: str) -> str:
     if not declared.choices:
         return value
     if value.lower() not in declared.choices:
-        advice = suggestion(value, declared.choices)
+        advice = suggestion(value, list(declared.choices))
         raise InputError(f"{flag(name)} has no choice {excerpt(value)}. {advice}")
     return value.lower()

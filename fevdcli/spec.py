@@ -43,7 +43,7 @@ class Spec:
         "list",
         f"The columns, from {', '.join(MODELS)}. Default: the first five.",
         "MODELS",
-        choices=tuple(MODELS),
+        choices=MODELS,
     )
     ht_style: str | None = setting(
         "text",

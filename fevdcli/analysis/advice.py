@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..inference.instrument_tests import WEAK_F
+from ..inference.fit import WEAK_F
 from .endogeneity import endog_flag
 from .records import TestResult
 from .study import Study

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from ..catalog import DELTA, MODELS
 from ..errors import InputError, listing
-from ..estimators.invariant_combinations import in_levels
-from ..estimators.problem import ColumnRoles, Problem
-from ..estimators.regression import regress
-from ..panel.moments import CONSTANT, Moments
+from ..linear.problem import Problem
+from ..linear.regression import regress
+from ..models.parts.invariant_combinations import in_levels
+from ..panel.moments import CONSTANT
+from ..panel.panel import Panel
+from ..panel.roles import ColumnRoles
 from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, Spec
 from ..terms.roles import Variable
 
@@ -16,7 +18,7 @@ from ..terms.roles import Variable
 def column_roles(
     spec: Spec,
     variables: Sequence[Variable],
-    moments: Moments,
+    panel: Panel,
     endog: list[int],
     instrumented: list[int],
 ) -> ColumnRoles:
@@ -30,7 +32,7 @@ def column_roles(
         raise InputError(f"The name {reserved.pop()} is reserved. Rename that column.")
     if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise InputError(f"The terms give the column {repeated[0]} twice. Remove one of them.")
-    constant = [column for column in range(len(names)) if not moments.varying[column]]
+    constant = [column for column in range(len(names)) if not panel.moments.varying[column]]
     x = [column for column in having("x", "period") if column not in constant]
     z = [column for column in having("x", "period", "z") if column not in x]
     roles = ColumnRoles(
@@ -50,7 +52,7 @@ def column_roles(
         endog_is_default=not spec.endog,
     )
     if has_second_stage(spec):
-        return _with_z_that_stage_2_can_estimate(roles, variables, moments)
+        return _with_z_that_stage_2_can_estimate(roles, variables, panel)
     return roles
 
 
@@ -60,14 +62,14 @@ def has_second_stage(spec: Spec) -> bool:
 
 
 def _with_z_that_stage_2_can_estimate(
-    roles: ColumnRoles, variables: Sequence[Variable], moments: Moments
+    roles: ColumnRoles, variables: Sequence[Variable], panel: Panel
 ) -> ColumnRoles:
     """Stage 2 sees only unit means. It would omit a rarely changing z whose means the other z
     span, as the constant spans those of a period dummy, and leave its effect in the other
     coefficients. Such a z can be estimated from its changes alone, so its term joins X."""
     while rare := roles.rarely_changing:
-        problem = Problem(moments, roles)
-        space, columns = problem.pooled, [CONSTANT, *problem.invariant(roles.z), *rare]
+        problem = Problem(panel, roles)
+        space, columns = problem.pooled, [CONSTANT, *roles.invariant(roles.z), *rare]
         by_means = regress(space, space.between([roles.y]), space.between(columns))
         lost = in_levels(problem, columns).kept & ~by_means.kept
         terms = {variables[c].term for c in rare if lost[columns.index(c)]}

@@ -4,16 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ..errors import EstimationError
-from ..estimators.classic import within_equation
-from ..estimators.hausman_taylor import consistent_fit, regressor_groups
-from ..estimators.identification import Identification
-from ..estimators.problem import Problem, require
-from ..estimators.stages import two_stages
-from ..inference import residual_tests, specification
-from ..inference.instrument_tests import WEAK_F, InstrumentTester, InstrumentTests
-from ..inference.specification import PanelCase
+from ..commands.diagnose import residual_tests
+from ..commands.diagnose import specification_tests as specification
+from ..errors import EstimationError, require
+from ..inference.covariances.sandwich import Sandwich
+from ..inference.fit import WEAK_F, InstrumentTests
 from ..inference.statistic import Statistic
+from ..linear.instruments.identification import Identification
+from ..linear.instruments.tester import InstrumentTester
+from ..linear.problem import Problem
+from ..models.fe import within_equation
+from ..models.fevd import fevd_stages
+from ..models.ht import ht_equation, ht_overid
+from ..models.parts.hausman_taylor import regressor_groups
 from .advice import SIGNIFICANCE, advise
 from .dynamics import ready_made_notes
 from .instruments import LISTED_LAST, instrument_results
@@ -24,7 +27,7 @@ from .study import Study
 
 @dataclass(frozen=True)
 class Diagnostic:
-    run: Callable[[PanelCase], Statistic]
+    run: Callable[[Problem, Sandwich], Statistic]
     null: str
     if_rejected: str
     if_not: str
@@ -78,7 +81,7 @@ DIAGNOSTICS = {
         allows_instruments=True,
     ),
     "ht_overid": Diagnostic(
-        specification.ht_overid,
+        ht_overid,
         "HT's surplus instruments are valid",
         "Some regressor outside --endog looks correlated with the effect.",
         "No sign against the regressors that HT takes as exogenous.",
@@ -107,22 +110,24 @@ def _skipped(name: str, null: str, cause: object) -> TestResult:
 
 def _fits_perfectly(problem: Problem) -> bool:
     try:
-        return bool(within_equation(problem).fit.is_perfect)
+        return bool(within_equation(problem).regression.is_perfect)
     except EstimationError:  # each test has its own words for that
         return False
 
 
-def _run(name: str, diagnostic: Diagnostic, case: PanelCase, time_effects: bool) -> TestResult:
+def _run(
+    name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich, time_effects: bool
+) -> TestResult:
     try:
         require(
-            diagnostic.allows_instruments or not case.problem.roles.instruments,
+            diagnostic.allows_instruments or not problem.roles.instruments,
             "it takes the regressors as exogenous, and --instrumented says that some are not",
         )
         require(
-            not _fits_perfectly(case.problem),
+            not _fits_perfectly(problem),
             "the fit is perfect, so the residuals are only rounding error",
         )
-        statistic = diagnostic.run(case)
+        statistic = diagnostic.run(problem, sandwich)
         require(math.isfinite(statistic.value), "the residuals have no variation")
     except EstimationError as error:
         return _skipped(name, diagnostic.null, error)
@@ -136,20 +141,20 @@ def _run(name: str, diagnostic: Diagnostic, case: PanelCase, time_effects: bool)
 
 def _identifications(problem: Problem) -> tuple[str, Sequence[Identification]]:
     roles = problem.roles
-    if problem.invariant(roles.instrumented):
-        return "fevd", two_stages(problem, problem.pooled).identifications()
+    if roles.invariant(roles.instrumented):
+        return "fevd", fevd_stages(problem).identifications()
     if roles.instrumented:
         return "fe", within_equation(problem).identifications()
     require(
         bool(regressor_groups(problem).z2),
         "nothing is instrumented. See --endog and --instrumented",
     )
-    return "ht", consistent_fit(problem).identifications()
+    return "ht", ht_equation(problem).identifications()
 
 
-def _instrument_tests(case: PanelCase, tester: InstrumentTester) -> list[TestResult]:
+def _instrument_tests(problem: Problem, tester: InstrumentTester) -> list[TestResult]:
     try:
-        model, identifications = _identifications(case.problem)
+        model, identifications = _identifications(problem)
         tested = [tester.test(identification) for identification in identifications]
     except EstimationError as error:
         return [_skipped("first_stage", _IRRELEVANT, error)]
@@ -203,18 +208,18 @@ def _beside_lags(test: TestResult) -> TestResult:
 
 def diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
     spec, moments = study.spec, study.panel.moments
-    case = PanelCase(study.panel, Problem(moments, study.roles), str(spec.vcov), spec.lags)
+    problem = Problem(study.panel, study.roles)
+    sandwich = Sandwich(study.panel, str(spec.vcov), spec.lags)
     tests = [
-        _run(name, diagnostic, case, spec.time_effects) for name, diagnostic in DIAGNOSTICS.items()
+        _run(name, diagnostic, problem, sandwich, spec.time_effects)
+        for name, diagnostic in DIAGNOSTICS.items()
     ]
-    tests += _instrument_tests(
-        case, InstrumentTester(study.panel, str(spec.vcov), spec.lags, spec.level)
-    )
+    tests += _instrument_tests(problem, InstrumentTester(sandwich, spec.level))
     tests.sort(key=lambda test: test.test in LISTED_LAST)
     if study.dynamics.columns:
         tests = [_beside_lags(test) for test in tests]
     if study.dynamics.lags and not study.dynamics.entangled:
-        tests.append(_run("serial_dynamic", _DYNAMIC, case, spec.time_effects))
+        tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich, spec.time_effects))
     advice = advise(tests, study)
     labels = term_labels(study.sample.variables, study.sample.source)
     counts = int(moments.n_rows), int(moments.n_units)

@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..estimators.estimate import Estimate
-from ..estimators.problem import ColumnRoles
-from ..immutable import immutable
+from ..inference.fit import Fit
+from ..panel.roles import ColumnRoles
 from ..sample.sample import Sample
 from ..terms.lags import timeless
 from ..terms.roles import Variable
@@ -19,7 +18,7 @@ _LONGEST_READY_MADE = 4
 _FEWEST_PAIRS = 5
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     lags: dict[int, int] = field(default_factory=dict)  # the order of each column that lags y
     ready_made: dict[int, str] = field(default_factory=dict)  # those in the file, and their term
@@ -102,14 +101,14 @@ def check_correctable(dynamics: Dynamics, roles: ColumnRoles) -> None:
         )
 
 
-def lag_weights(dynamics: Dynamics, roles: ColumnRoles, estimate: Estimate) -> Array | None:
+def lag_weights(dynamics: Dynamics, roles: ColumnRoles, fit: Fit) -> Array | None:
     """Σλ as weights on the coefficients; None if the model has no long run to speak of."""
-    weights = np.isin(estimate.names, roles.named(list(dynamics.lags))) & estimate.kept
+    weights = np.isin(fit.names, roles.named(list(dynamics.lags))) & fit.kept
     return weights.astype(float) if weights.any() and not dynamics.entangled else None
 
 
 def own_lags(
-    variables: Sequence[Variable], dynamics: Dynamics, roles: ColumnRoles, estimate: Estimate
+    variables: Sequence[Variable], dynamics: Dynamics, roles: ColumnRoles, fit: Fit
 ) -> Iterator[tuple[str, Array]]:
     """Each x and z, and the weights that sum its coefficients over its own lags."""
     groups: dict[Hashable, list[Variable]] = defaultdict(list)
@@ -117,12 +116,12 @@ def own_lags(
         if column not in dynamics.lags and variables[column].term.role != "period":
             groups[timeless(variables[column].node)[0]].append(variables[column])
     for members in groups.values():
-        weights = np.isin(estimate.names, [member.name for member in members])
+        weights = np.isin(fit.names, [member.name for member in members])
         node = min((member.node for member in members), key=lambda one: abs(timeless(one)[1]))
         while node.op == "lag":
             node = node.args[0]
         # Beside x itself, D.x is x less its lag, and adds nothing in the long run.
         operands = {timeless(argument)[0] for argument in node.args}
         is_change = node.op in ("difference", "-") and len(operands) == 1
-        if (weights & estimate.kept).any() and not (is_change and operands <= groups.keys()):
+        if (weights & fit.kept).any() and not (is_change and operands <= groups.keys()):
             yield node.text, weights.astype(float)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from ..errors import listing, shell_word
-from ..estimators.problem import ColumnRoles
+from ..panel.roles import ColumnRoles
 from ..spec import Spec
 from ..terms.lags import dated_columns
 from ..terms.roles import Variable

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..arrays import Array, from_numpy
 from ..catalog import MODELS
 from ..errors import InputError
-from ..inference.fitted_model import Fitted
+from ..inference.fitted import Fitted
 from ..panel.transforms import differenced
 from ..passes.blocks import Block
 from ..readers.arrow_fields import described_field
@@ -20,10 +20,10 @@ from ..terms.levels import as_numbers
 from .study import Study
 
 
-def fitted_tables(study: Study, fitted: dict[str, Fitted]) -> Iterator[pa.Table]:
+def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]:
     """Tables of id, time, the row's place in the file, and each model's columns."""
     sample, periods = study.sample, study.sample.periods
-    by_unit = {name: fit.estimate.by_unit() for name, fit in fitted.items()}
+    by_unit = {name: fitted.fit.by_unit() for name, fitted in models.items()}
     source, pairs = sample.source, zip(sample.roles.id, sample.encoders[0].values(), strict=True)
     ids = {name: _as_in_source(keys, name, source) for name, keys in pairs}
     times = None
@@ -31,9 +31,9 @@ def fitted_tables(study: Study, fitted: dict[str, Fitted]) -> Iterator[pa.Table]
         spellings = np.unique(periods.level_of_raw, return_index=True)[1]
         times = _as_in_source(periods.raw.take(from_numpy(spellings)), periods.column, source)
     absorbed = {
-        name: fit.estimate.absorbed_effects()
-        for name, fit in fitted.items()
-        if fit.estimate.absorbed_effects and "fitted" not in by_unit[name]
+        name: fitted.fit.absorbed_effects()
+        for name, fitted in models.items()
+        if fitted.fit.absorbed_effects and "fitted" not in by_unit[name]
     }
     done = 0
     for block, changes in zip(sample.items("blocks"), _differences(study), strict=False):
@@ -43,13 +43,13 @@ def fitted_tables(study: Study, fitted: dict[str, Fitted]) -> Iterator[pa.Table]
         if periods and times is not None:
             columns.append((periods.column, times.take(from_numpy(block.period))))
         fields = [described_field(source, name, keys.type) for name, keys in columns]
-        for name, fit in fitted.items():
+        for name, fitted in models.items():
             suffix = f"_{name}" if study.spec.models != (name,) else ""
             effects = {kind: values[block.unit] for kind, values in by_unit[name].items()}
             if name in absorbed:
                 effects["absorbed"] = absorbed[name][places]
             for kind, values in _model_columns(
-                study, fit, effects, block, changes if MODELS[name].differenced else None
+                study, fitted, effects, block, changes if MODELS[name].differenced else None
             ).items():
                 columns.append((kind + suffix, from_numpy(values, ~np.isnan(values))))
         columns.append(("source_row", from_numpy(block.rows + 1)))
@@ -84,11 +84,11 @@ def _as_in_source(keys: pa.Array, column: str, source: Source) -> pa.Array:
 
 
 def _model_columns(
-    study: Study, fit: Fitted, effects: dict[str, Array], block: Block, changes: Block | None
+    study: Study, fitted: Fitted, effects: dict[str, Array], block: Block, changes: Block | None
 ) -> dict[str, Array]:
     if "fitted" in effects:  # a model of one row a unit
         return effects
-    roles, coef = study.roles, dict(zip(fit.estimate.names, fit.estimate.coef, strict=True))
+    roles, coef = study.roles, dict(zip(fitted.fit.names, fitted.fit.coef, strict=True))
     slopes = np.array([coef.get(column, 0.0) for column in roles.names])
     values = block.values / block.scaled(np.ones(len(block)))
     values += study.sample.shift[:, None]

@@ -1,6 +1,6 @@
 """The tests of a model's instruments, as results."""
 
-from ..inference.instrument_tests import InstrumentTests
+from ..inference.fit import InstrumentTests
 from .records import TestResult
 
 # Scripts may find the other tests by their place in the list.

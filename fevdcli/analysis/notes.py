@@ -8,14 +8,13 @@ import numpy as np
 
 from ..catalog import MODELS, covariance_kind, suits_bootstrap
 from ..errors import counted, listing
-from ..inference.covariance import is_positive_semidefinite
-from ..inference.fitted_model import Fitted
-from ..inference.instrument_tests import WEAK_F, Strength
-from ..inference.reliability import FEW_EFFECTIVE_CLUSTERS
+from ..inference.covariances.covariance import is_positive_semidefinite
+from ..inference.fit import WEAK_F, Strength
+from ..inference.fitted import FEW_EFFECTIVE_CLUSTERS, Fitted
 from ..spec import THIRD_STAGE_ERRORS
-from .cautions import accepts, advise_covariance, remedy_for_few_clusters, remedy_for_lags
 from .dynamics import lag_weights, ready_made_notes
 from .records import ModelResult, TestResult
+from .remedies import accepts, advise_covariance, remedy_for_few_clusters, remedy_for_lags
 from .rules import fits_hausman_taylor
 from .study import Study
 
@@ -26,11 +25,11 @@ _OMISSIONS = {
 }
 
 
-def run_notes(study: Study, fitted: dict[str, Fitted]) -> list[str]:
+def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
     spec, panel = study.spec, study.panel
-    notes = _few_clusters(study, fitted) + _few_members(study, fitted) + _on_lags(study, fitted)
-    models = [MODELS[name] for name in fitted]
-    if any(model.third_stage for model in models) and spec.fevd_se in THIRD_STAGE_ERRORS:
+    notes = _few_clusters(study, models) + _few_members(study, models) + _on_lags(study, models)
+    declared = [MODELS[name] for name in models]
+    if any(model.third_stage for model in declared) and spec.fevd_se in THIRD_STAGE_ERRORS:
         notes.append(
             f"Warning: --fevd-se {spec.fevd_se} gives third-stage errors, which are too small "
             "(Greene; Breusch et al.). Use them to reproduce a paper, not for inference."
@@ -38,43 +37,45 @@ def run_notes(study: Study, fitted: dict[str, Fitted]) -> list[str]:
     if spec.ht_style == "gls" and np.ptp(panel.moments.rows) and accepts(study, ht_style="stata"):
         notes += [
             f"The panel is unbalanced; for {model.stata_command}'s numbers use --ht-style stata."
-            for model in models
+            for model in declared
             if model.stata_command
         ]
-    if spec.ar1 and any(model.unit_effects for model in models):
+    if spec.ar1 and any(model.unit_effects for model in declared):
         notes.append(
             "--ar1 takes rho from the within residuals, which biases it down in short panels "
             f"(here T averages {panel.moments.rows.mean():.1f})."
         )
     shared = defaultdict(list)
-    for name, fit in fitted.items():
-        estimate = fit.estimate
-        pairs = zip(estimate.names, estimate.kept, strict=True)
+    for name, fitted in models.items():
+        fit = fitted.fit
+        pairs = zip(fit.names, fit.kept, strict=True)
         if collinear := [term for term, kept in pairs if not kept]:
             shared[f"omitted as collinear: {listing(collinear)}"].append(MODELS[name].title)
         for reason, wording in _OMISSIONS.items():
-            terms = [term for term, cause in estimate.left_out.items() if cause == reason]
+            terms = [term for term, cause in fit.left_out.items() if cause == reason]
             # Beside other columns, FE's empty cells for z speak for themselves.
             if terms and (len(spec.models) == 1 or reason != "time-invariant"):
                 shared[f"{wording}: {listing(terms)}"].append(MODELS[name].title)
         for note in (
-            *fit.details.notes,
-            *_undefined(fit),
-            *_redundant_instruments(study, fit),
+            *fitted.details.notes,
+            *_undefined(fitted),
+            *_redundant_instruments(study, fitted),
             *_on_unit_effects(study, name),
-            *_no_long_run(study, fit),
+            *_no_long_run(study, fitted),
         ):
             shared[note].append(MODELS[name].title)
     return notes + [f"{listing(titles, 15)}: {note}." for note, titles in shared.items()]
 
 
-def _few_clusters(study: Study, fitted: dict[str, Fitted]) -> list[str]:
+def _few_clusters(study: Study, models: dict[str, Fitted]) -> list[str]:
     """Only where no term's own caution says so already."""
-    clustered = [fit for fit in fitted.values() if fit.vcov and fit.vcov.kind == "cluster"]
-    counts = [fit.reliability.effective_clusters for fit in clustered]
+    clustered = [
+        fitted for fitted in models.values() if fitted.vcov and fitted.vcov.kind == "cluster"
+    ]
+    counts = [fitted.evidence.effective_clusters for fitted in clustered]
     marked = any(
-        count is not None and (count[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any()
-        for fit, count in zip(clustered, counts, strict=True)
+        count is not None and (count[fitted.fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any()
+        for fitted, count in zip(clustered, counts, strict=True)
     )
     if not clustered or marked or study.panel.n_clusters >= FEW_CLUSTERS:
         return []
@@ -82,21 +83,21 @@ def _few_clusters(study: Study, fitted: dict[str, Fitted]) -> list[str]:
     return [cause + remedy_for_few_clusters(study)]
 
 
-def _few_members(study: Study, fitted: dict[str, Fitted]) -> list[str]:
+def _few_members(study: Study, models: dict[str, Fitted]) -> list[str]:
     kind, count = covariance_kind(study.spec.vcov), study.panel.n_clusters
-    if not fitted or not kind.dyadic or kind.resamples or count >= FEW_CLUSTERS:
+    if not models or not kind.dyadic or kind.resamples or count >= FEW_CLUSTERS:
         return []
     remedy = advise_covariance(study, "dyadic-jackknife")
     return [f"With {count} members, dyadic errors tend to be too small.{remedy}"]
 
 
-def _on_lags(study: Study, fitted: dict[str, Fitted]) -> list[str]:
+def _on_lags(study: Study, models: dict[str, Fitted]) -> list[str]:
     roles, dynamics = study.roles, study.dynamics
     notes = ready_made_notes(dynamics, roles)
     biased = [
         MODELS[n]
-        for n, fit in fitted.items()
-        if MODELS[n].unit_effects and not fit.problem.lag_moments
+        for n, fitted in models.items()
+        if MODELS[n].unit_effects and not fitted.fit.bias_corrected
     ]
     if biased and set(dynamics.columns) - set(roles.instrumented):
         correctable = any("bias_correct" in model.takes for model in biased)
@@ -113,22 +114,24 @@ def _on_lags(study: Study, fitted: dict[str, Fitted]) -> list[str]:
     return notes
 
 
-def _no_long_run(study: Study, fit: Fitted) -> list[str]:
-    weights = lag_weights(study.dynamics, study.roles, fit.estimate)
-    if weights is None or weights @ fit.estimate.coef < 1:
+def _no_long_run(study: Study, fitted: Fitted) -> list[str]:
+    weights = lag_weights(study.dynamics, study.roles, fitted.fit)
+    if weights is None or weights @ fitted.fit.coef < 1:
         return []
     return ["the lags of y sum to 1 or more, so y never settles and there are no long-run effects"]
 
 
-def _undefined(fit: Fitted) -> list[str]:
-    notes, found = [], fit.reliability
+def _undefined(fitted: Fitted) -> list[str]:
+    notes, found = [], fitted.evidence
     if found.on_rounding is not None and found.on_rounding.any():
-        terms = listing(np.array(fit.estimate.names)[found.on_rounding])
+        terms = listing(np.array(fitted.fit.names)[found.on_rounding])
         notes.append(
             f"the errors and tests of {terms} are undefined, because the residuals behind them "
             "are only rounding error, as in a perfect fit"
         )
-    if exact := [s.term for tests in found.instruments for s in tests.strengths if s.is_exact]:
+    if exact := [
+        s.term for tests in found.instruments.tests for s in tests.strengths if s.is_exact
+    ]:
         notes.append(
             f"the instruments reproduce {listing(exact)} exactly, so the first-stage F is "
             "undefined, and instrumenting changes nothing"
@@ -136,8 +139,8 @@ def _undefined(fit: Fitted) -> list[str]:
     return notes
 
 
-def _redundant_instruments(study: Study, fit: Fitted) -> list[str]:
-    names = [name for tests in fit.reliability.instruments for name in tests.redundant]
+def _redundant_instruments(study: Study, fitted: Fitted) -> list[str]:
+    names = [name for tests in fitted.evidence.instruments.tests for name in tests.redundant]
     if not names or not study.spec.instruments:
         return []
     return [f"dropped from the instruments, as collinear with other terms: {listing(names)}"]
@@ -155,7 +158,7 @@ def _on_unit_effects(study: Study, name: str) -> list[str]:
 
 
 def model_notes(
-    study: Study, fit: Fitted, model: ModelResult, tests: Sequence[TestResult]
+    study: Study, fitted: Fitted, model: ModelResult, tests: Sequence[TestResult]
 ) -> list[str]:
     spec, title, notes = study.spec, MODELS[model.model].title, []
     if MODELS[model.model].unit_rows and MODELS[model.model].two_stage and model.vcov != spec.vcov:
@@ -176,12 +179,12 @@ def model_notes(
             f"Warning: the covariance of {title} is not positive semi-definite. It is not "
             "repaired; an error or test with a negative variance is left undefined."
         )
-    if fit.draws and fit.draws.failed:
+    if (draws := fitted.vcov and fitted.vcov.draws) and draws.failed:
         notes.append(
-            f"Warning: {fit.draws.failed:,} of {fit.draws.failed + len(fit.draws.coef):,} "
-            f"{fit.draws.kind} draws of {title} lost a term or failed, and are left out."
+            f"Warning: {draws.failed:,} of {draws.failed + len(draws.coef):,} "
+            f"{model.vcov} draws of {title} lost a term or failed, and are left out."
         )
-    for found in fit.reliability.instruments:
+    for found in fitted.evidence.instruments.tests:
         for one in found.strengths:
             notes += _on_strength(title, one, len(found.strengths))
     for test in tests:

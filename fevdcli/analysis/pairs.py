@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, as_text, from_texts, to_numpy
 from ..errors import counted, shell_word
-from ..immutable import immutable
 from ..panel.panel import Dyads, Panel
 from ..passes.blocks import Block, Groups
 from ..passes.folds import Total
@@ -19,7 +19,7 @@ from ..sample.key_checks import look_alike_warning, look_alikes
 _LEAST_SHARED = 0.1  # of the longer list; household 1 and person 1 are no sign of pairs
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Pairs:
     columns: tuple[str, ...]
     dyads: Dyads

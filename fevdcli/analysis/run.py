@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from ..catalog import MODELS
 from ..errors import EstimationError
-from ..inference.fitted_model import Fitted
-from ..inference.fitting import fit_models
+from ..inference.fitted import Fitted
 from ..passes.parallel import steady_arithmetic
 from ..readers import open_source
 from ..sample.sample import Scanner
@@ -54,7 +53,7 @@ def analyse(
 
             return sensitivity(study, provenance)
         hypotheses = Hypotheses(study)
-        fits = fit_models(study.panel, study.roles, spec.models, study.inference)
+        fits = study.fit(spec.models)
         result = comparison(study, provenance, fits, hypotheses)
         if command != "compare" and result.failed:
             raise EstimationError(failure_lines(result)[0])

@@ -1,12 +1,11 @@
 """How FEVD's coefficients on z would move if z were correlated with the unit effect."""
 
+from ..commands.sensitivity.kinky import kinky_least_squares
 from ..errors import EstimationError, InputError
-from ..inference.fitting import fit_models
-from ..inference.kinky import kinky_least_squares
-from .cautions import Cautions
 from .labels import term_labels
 from .notes import run_notes
 from .records import Breakdown, Provenance, Sensitivity, SensitivityPoint
+from .remedies import cautions_of
 from .rules import correlations
 from .study import Study
 
@@ -15,32 +14,32 @@ def sensitivity(study: Study, provenance: Provenance) -> Sensitivity:
     spec = study.spec
     if study.panel.clusters_cut_units:
         raise InputError("sensitivity needs clusters of whole units. Change --cluster.")
-    fit = fit_models(study.panel, study.roles, ["fevd"], study.inference)["fevd"]
-    if isinstance(fit, EstimationError):
-        raise EstimationError(f"FEVD cannot be estimated: {fit}.")
-    roles, estimate = fit.problem.roles, fit.estimate
+    fitted = study.fit(["fevd"])["fevd"]
+    if isinstance(fitted, EstimationError):
+        raise EstimationError(f"FEVD cannot be estimated: {fitted}.")
+    roles, fit = fitted.roles, fitted.fit
     if rare := roles.rarely_changing:
         raise InputError(
             f"sensitivity is for time-invariant --z, and {roles.listed(rare)} changes. "
             "Move it to --x."
         )
     named = roles.named([z for z in roles.z if z in roles.endog or not spec.endog])
-    places = [p for p, term in enumerate(estimate.names) if term in named and estimate.kept[p]]
+    places = [p for p, term in enumerate(fit.names) if term in named and fit.kept[p]]
     if not places:
         raise InputError(
             "sensitivity needs an estimated time-invariant regressor. "
             "Name one in --z, and in --endog too if that is given."
         )
-    cautions, results, breakdown = Cautions(study, "fevd", fit), [], []
+    cautions, results, breakdown = cautions_of(study, "fevd", fitted), [], []
     for place in places:
-        term, kinky = estimate.names[place], kinky_least_squares(fit, place)
+        term, kinky = fit.names[place], kinky_least_squares(fitted, place)
         for r in correlations(spec):
             coef, se = kinky.at(r)
             margin = kinky.critical(spec.level) * se
             results.append(SensitivityPoint(term, r, coef, se, coef - margin, coef + margin))
         limits = kinky.zero_at, kinky.insignificant_at(spec.level)
         breakdown.append(Breakdown(term, *limits, *kinky.at(0), cautions.of_term(place)))
-    notes = [*study.notes, *run_notes(study, {"fevd": fit})]
+    notes = [*study.notes, *run_notes(study, {"fevd": fitted})]
     labels = term_labels(study.sample.variables, study.sample.source)
-    counts = int(fit.panel.moments.n_rows), int(fit.panel.moments.n_units)
+    counts = int(fitted.panel.moments.n_rows), int(fitted.panel.moments.n_units)
     return Sensitivity(provenance, *counts, results, breakdown, notes, roles.names[roles.y], labels)

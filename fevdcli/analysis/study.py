@@ -1,17 +1,16 @@
 """A study: the data loaded as a panel, with every variable in its role."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..catalog import MODELS, covariance_kind, covariance_name
 from ..errors import InputError
-from ..estimators.invariant_combinations import invariant_combinations
-from ..estimators.problem import ColumnRoles, Problem
-from ..immutable import immutable
-from ..inference.covariance import default_lags
-from ..inference.fitting import InferenceOptions
+from ..inference.covariances.formulas import default_lags
+from ..linear.problem import Problem
+from ..models.parts.invariant_combinations import invariant_combinations
 from ..panel.panel import Dyads, Panel
+from ..panel.roles import ColumnRoles
 from ..readers.source import Source
 from ..sample.load import load_panel
 from ..sample.outcome import choose_outcome
@@ -22,11 +21,12 @@ from ..terms.roles import TermRoles, read_roles, select
 from .column_roles import column_roles, role_notes
 from .dynamics import Dynamics, check_correctable, find_dynamics
 from .endogeneity import endogeneity_notes
+from .fitting import FitOptions, Fits, fit_models
 from .pairs import Pairs
 from .rules import check_shape, fits_hausman_taylor
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Study:
     spec: Spec
     sample: Sample
@@ -39,25 +39,22 @@ class Study:
 
     @property
     def absorbed_effects(self) -> list[dict[str, Any]]:
-        encoders = self.sample.effect_encoders
-        return [{"effect": "#".join(one.columns), "levels": one.count} for one in encoders]
+        pairs = zip(self.roles.effects, self.sample.effect_encoders, strict=True)
+        return [{"effect": name, "levels": encoder.count} for name, encoder in pairs]
 
-    @property
-    def inference(self) -> InferenceOptions:
-        spec, encoders = self.spec, self.sample.encoders
-        return InferenceOptions(
+    def fit(self, names: Sequence[str]) -> Fits:
+        spec = self.spec
+        options = FitOptions(
             covariance_name(spec.vcov),
             spec.ar1,
+            spec.bias_correct,
             spec.lags,
             spec.reps or DEFAULT_REPS,
             spec.seed or 0,
-            level=spec.level,
-            bias_correct=spec.bias_correct,
-            absorbed=[effect["effect"] for effect in self.absorbed_effects],
-            unit_ranks=encoders[0].ranks,
+            spec.level,
             unit_dyads=self.unit_dyads,
-            cluster_ranks=encoders[min(1, len(encoders) - 1)].ranks,
         )
+        return fit_models(self.panel, self.roles, names, options)
 
 
 def load_study(
@@ -80,10 +77,13 @@ def load_study(
     endog = select(spec.endog, sample.variables, names, "--endog")
     instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
     panel, row_notes = load_panel(sample)
+    units, clusters = sample.encoders[0], sample.encoders[:2][-1]
+    panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
     check_shape(spec, panel, scanner is not None)
-    roles = column_roles(spec, sample.variables, panel.moments, endog, instrumented)
+    roles = column_roles(spec, sample.variables, panel, endog, instrumented)
     dynamics = find_dynamics(sample, roles)
-    roles = replace(roles, y_lags=dynamics.lags)
+    effects = ["#".join(encoder.columns) for encoder in sample.effect_encoders]
+    roles = replace(roles, y_lags=dynamics.lags, effects=effects)
     if spec.bias_correct:
         check_correctable(dynamics, roles)
     rare = roles.rarely_changing
@@ -142,5 +142,4 @@ def _term_roles(spec: Spec, names: Names) -> TermRoles:
 
 def _default_endog_can_be_named(panel: Panel, roles: ColumnRoles) -> bool:
     """Naming all of X would make a time-invariant combination of it endogenous too."""
-    problem = Problem(panel.moments, roles)
-    return not invariant_combinations(problem, problem.varying(roles.regressors))[0]
+    return not invariant_combinations(Problem(panel, roles), roles.varying(roles.regressors))[0]

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,6 @@ import typer
 
 from ..errors import InputError, listing
 from ..files import check_destinations, write_file
-from ..immutable import immutable
 from ..report.display import DATA_SUFFIXES
 from ..report.table import Report, Table, label
 from ..settings import build, split_list
@@ -20,7 +20,7 @@ from .data_files import destination, with_file_flags, write_rows
 from .options import NO_VALUE, option
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class DataCommand:
     run: Callable[..., int]
     summary: str

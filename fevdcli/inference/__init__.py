@@ -1,1 +1,1 @@
-"""Covariances, resampling and tests."""
+"""Covariances, tests of restrictions and cautions. They read a `Fit`, and know no model."""

@@ -1,17 +1,18 @@
 """A test statistic with its reference distribution, and the Wald test."""
 
-from dataclasses import field
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..algebra import diagonal, quadratic_form
 from ..arrays import Array
-from ..estimators.algebra import diagonal, quadratic_form
-from ..immutable import immutable
-from .covariance import Covariance, is_positive_semidefinite
+from ..errors import require
+from .covariances.covariance import Covariance, Draws, is_positive_semidefinite
 from .distributions import chi_squared_p, f_p
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Statistic:
     value: float
     p: float
@@ -66,3 +67,21 @@ def wald_f(weights: Array, gaps: Array, vcov: Covariance) -> Statistic:
 def joint_f(coef: Array, chosen: Array, vcov: Covariance) -> Statistic:
     """That the chosen coefficients are all zero."""
     return wald_f(np.eye(len(coef))[chosen], coef[chosen], vcov)
+
+
+def delta_method(
+    vcov: Covariance, value_of: Callable[[Array], Array], gradient: Array
+) -> Covariance:
+    """The covariance of one function of the coefficients. `value_of` takes a row for each draw."""
+    matrix, df = combined(gradient[None], vcov)
+    draws = None
+    if vcov.draws and vcov.draws.left_out is not None:
+        drawn, left_out = (value_of(b)[:, None] for b in (vcov.draws.coef, vcov.draws.left_out))
+        draws = Draws(drawn, vcov.draws.failed, left_out)
+    return Covariance(matrix, np.array([df]), vcov.kind, draws=draws)
+
+
+def chi_squared_wald(gaps: Array, covariance: Array) -> Statistic:
+    value = wald_form(gaps, covariance)
+    require(np.isfinite(value), "its covariance is singular. Try --vcov classical")
+    return chi_squared(value, len(gaps))

@@ -5,12 +5,12 @@ and they fit an allowance. Otherwise the rows are read again, with the same resu
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from ..passes.blocks import Block, Groups
 from ..passes.tiles import triangle
 from .square_roots import cholesky_root, stacked
@@ -31,7 +31,7 @@ def triangle_places(width: int) -> Array:
     return np.asarray(np.maximum(places, places.T))
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class ProductPiece:
     """A unit that was split between blocks is in several pieces, which add up."""
 

@@ -3,14 +3,14 @@
 Arrays may have leading axes: one entry for each bootstrap or Monte Carlo draw.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..immutable import immutable
 from ..passes.blocks import Block
 from ..passes.folds import as_run
 from ..passes.parallel import ordered_map
@@ -23,7 +23,7 @@ _SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 _ACCUMULATED_ROUNDING = 1e-12
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Moments:
     within: Array  # (m, m): R'R is the within cross-product
     means: Array  # (N, m): unit means less `centre`, and 1 for the constant
@@ -76,6 +76,10 @@ class Moments:
     def lengths(self) -> Array:
         """(m,): of each centred column."""
         return np.asarray(np.linalg.norm(np.vstack([self.within, self.between]), axis=0))
+
+    def means_as_read(self, columns: Sequence[int]) -> Array:
+        """The unit means of some columns in the file's own terms, which are not centred."""
+        return self.means[..., list(columns)] + self.origin[..., None, list(columns)]
 
     def between_root(self, weight: Array) -> Array:
         return weighted_square_root(self.means, weight)

@@ -1,16 +1,15 @@
 """A panel: its moments, its shape, and the means to pass over its rows again."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import EstimationError
-from ..immutable import immutable
 from ..passes.blocks import Block, Groups
-from ..passes.folds import HeldRows, Rows, Task, Total, TransformedRows, sum_over
+from ..passes.folds import HeldRows, Rows, Task, Total, TransformedRows, collect, sum_over
 from ..terms.periods import Periods
 from .kept_products import ProductPiece
 from .moments import Moments, centred_moments
@@ -19,20 +18,20 @@ from .square_roots import cholesky_root, square_root
 from .within import means_and_deviations
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Clustering:
     count: int  # of clusters with rows
     size: int  # one more than the highest code
     of_unit: Array | None  # each unit's cluster; None if some unit is in several
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Dyads:
     members: Array  # (2, pairs): the pairs are the clusters, or else the units
     count: int  # of members
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Panel:
     rows: Rows
     moments: Moments
@@ -46,10 +45,17 @@ class Panel:
     varying_rows: Rows | None = None  # the same rows, cheaper for lacking the invariant columns
     products: Sequence[ProductPiece] | None = None  # each unit's own, if the first pass kept them
     differences: Rows | None = None  # where they reach back to rows outside the sample
+    # The order of the units and of the clusters by name, so that row order changes no random draw.
+    unit_ranks: Callable[[], Array] | None = None
+    cluster_ranks: Callable[[], Array] | None = None
 
     def sums(self, task: Task, label: str) -> list[Array]:
         """The task may look only at the varying columns; the moments have the rest."""
         return sum_over(self.varying_rows or self.rows, task, label)
+
+    def held_rows(self) -> Block:
+        """All the rows in memory, less the `shift` that the moments record."""
+        return Block.join(collect(self.rows, lambda block: block, "Holding rows"))
 
     @property
     def n_codes(self) -> int:

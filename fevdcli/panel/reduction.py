@@ -6,12 +6,11 @@ memory and Dask all rest on that.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from ..passes.blocks import Block, Groups, Tally
 from ..passes.folds import as_run, put_back, rows_at
 from ..passes.keys import KeyIndex, grown
@@ -25,7 +24,7 @@ _RESERVED_BYTES = 128 << 20
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Reduction:
     units: Array  # increasing codes
     rows: Array

@@ -5,13 +5,12 @@ Rows run along the last axis. Any axes before the columns hold Monte Carlo draws
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from .tiles import tiles, triangle
 
 Tally = Counter[tuple[str, str]]
@@ -126,7 +125,7 @@ class Groups:
         return rows
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Block:
     values: Array  # (columns, rows), already multiplied by `ones`
     unit: Array

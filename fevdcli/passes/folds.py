@@ -1,12 +1,12 @@
 """A pass over the rows is a fold: reduce each piece anywhere, then merge the parts in order."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from .blocks import Block, Groups
 from .parallel import ordered_map
 
@@ -25,7 +25,7 @@ class Rows(Protocol):
     def scan(self, fold: Fold, label: str) -> None: ...
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class HeldRows:
     pieces: list[Any]
 
@@ -34,7 +34,7 @@ class HeldRows:
             fold.add(part)
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _Transforming:
     fold: Fold
     transform: Callable[[Block], Block]
@@ -49,7 +49,7 @@ class _Transforming:
         return self.fold.export()
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class TransformedRows:
     rows: Rows
     transform: Callable[[Block], Block]
@@ -58,7 +58,7 @@ class TransformedRows:
         self.rows.scan(_Transforming(fold, self.transform), label)
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Total:
     """Values to be summed by group over the whole sample; without groups, just summed."""
 

@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from itertools import count, pairwise, takewhile
 from typing import Any, TypeVar
 
 from ..errors import InputError
-from ..immutable import immutable
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
@@ -87,7 +87,7 @@ def ordered_map(
             yield pending.popleft().result()
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class InTurn:
     """A stage of `pipeline` that takes the items one at a time, in their order."""
 

@@ -1,12 +1,12 @@
 """Runs of rows, cut into tiles so that several steps on each stay in the processor's cache."""
 
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 
 TILE_CELLS = 3 << 16
 
@@ -18,7 +18,7 @@ def triangle(width: int) -> tuple[Array, Array]:
     return first, second
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Tile:
     runs: slice
     rows: slice

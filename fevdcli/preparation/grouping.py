@@ -1,16 +1,16 @@
 """Numbering the distinct combinations of some columns."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, as_text, from_numpy, to_numpy, whole
-from ..immutable import immutable
 from ..readers.arrow_fields import labels_of
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class RowGroups:
     """Groups in the order of their first rows."""
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time
 from decimal import Decimal
 from difflib import get_close_matches
@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 
 from ..arrays import as_text, exactly_printed, from_texts, whole
 from ..errors import InputError
-from ..immutable import immutable
 from ..readers.arrow_fields import labels_of
 from ..readers.cells import UnreadableCell, parse_numbers, respelled
 from ..readers.source import Source
@@ -38,7 +37,7 @@ _PLAIN_FORMS = [
 ]
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _KeyColumn:
     name: str
     file: str

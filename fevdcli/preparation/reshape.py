@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, from_numpy, present, take, whole
 from ..errors import InputError, counted, listing
-from ..immutable import immutable
 from ..readers.arrow_fields import labels_of, with_facts
 from ..readers.period_headers import like_periods
 from ..readers.source import Source
@@ -20,7 +20,7 @@ MAX_CELLS = 2_000_000_000
 Column = tuple[pa.Field, pa.Array]
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _Grid:
     """Where the file's rows go. A group of a wide file fills a row for each period."""
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ import pyarrow as pa
 
 from ..arrays import LARGEST_EXACT_SINGLE, Array, from_numpy, keep_where, present, to_numpy
 from ..errors import InputError, excerpt
-from ..immutable import immutable
 from . import cells
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def rounded_key_warning(column: str) -> str:
     )
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Batch:
     source: "Source"
     arrays: Columns

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -12,7 +12,6 @@ import pyarrow.parquet as pq
 
 from ..arrays import from_texts, take
 from ..errors import InputError
-from ..immutable import immutable
 from ..passes.parallel import core_count
 from . import source
 from .arrow_fields import adopt_labels, without_periods
@@ -21,7 +20,7 @@ from .categories import is_ordered
 from .source import Source, blaming
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _Piece:
     path: Path
     folder_values: dict[str, str]

@@ -6,10 +6,10 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice, zip_longest
 
 from ..errors import InputError
-from ..immutable import immutable
 from .cells import FORMULA_START, decimal_mark, holds_number, is_missing, is_number
 from .footer import footer_start
 from .period_headers import period_column
@@ -26,7 +26,7 @@ _SAMPLE_ROWS = 120
 _FEWEST_POINTED = 3
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Dialect:
     sep: str
     decimal: str | None

@@ -1,13 +1,12 @@
 """The columns of a regression table, from one analysis or from several."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..analysis.records import Comparison, TermResult
 from ..analysis.run import failure_lines
 from ..catalog import DELTA, MODELS
-from ..immutable import immutable
 from ..terms.meaning import meaning, unlagged
 from .columns import TableColumn
 from .display import Display
@@ -16,7 +15,7 @@ from .naming import row_names
 from .shown import shown_terms
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Lineup:
     columns: Sequence[TableColumn]
     order: Sequence[str]  # all terms, as the table lists them

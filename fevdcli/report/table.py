@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..immutable import immutable
-
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
@@ -42,7 +40,7 @@ ABSENT = Cell(".", "point")
 DAGGER = "†"  # in place of the stars, on an estimate that has a caution
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Table:
     title: str
     header: Sequence[str]
@@ -78,7 +76,7 @@ class Table:
         ]
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Report:
     """A result in every shape that an output format needs."""
 

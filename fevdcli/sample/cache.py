@@ -1,9 +1,10 @@
 """What the first pass keeps to make later passes cheaper, within a fixed allowance."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from ..panel.kept_products import suits
 from ..passes.blocks import Block
 
@@ -12,7 +13,7 @@ KEY_BYTES = 100 << 20
 _SMALL_BLOCK = 20_000
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class BlockKeys:
     """A block without its values: which rows of its batch it took, and their codes."""
 

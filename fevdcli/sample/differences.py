@@ -5,11 +5,10 @@ one passes too.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..immutable import immutable
 from ..passes import progress
 from ..passes.blocks import Block
 from ..passes.folds import Fold
@@ -18,7 +17,7 @@ from .sample import Sample
 from .selection import Selection
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class DifferencedRows:
     sample: Sample
 

@@ -1,12 +1,11 @@
 """The first pass over a sample, with the checks that need all of its rows."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..immutable import immutable
 from ..panel.panel import Panel, reduced_panel
 from ..panel.reduction import Reducer
 from ..passes.blocks import Block, Groups, Tally
@@ -23,7 +22,7 @@ def _without_values(block: Block) -> Block:
     return block.with_values(block.values[:0])
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _SomeColumns:
     sample: Sample
     wanted: Array

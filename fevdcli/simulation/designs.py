@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, from_numpy
-from ..estimators.problem import ColumnRoles
+from ..panel.roles import ColumnRoles
 from ..passes.blocks import Block
 from ..terms.periods import Periods
 from .parameters import SECOND_STAGE_ONLY

@@ -12,20 +12,24 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra import hstack
+from ..analysis.fitting import FitOptions, Fits, fit_models
 from ..arrays import Array
 from ..catalog import COVARIANCES, MODELS
 from ..errors import EstimationError
-from ..estimators.problem import Problem
-from ..inference.covariance import SandwichCovariances
+from ..inference.covariances.sandwich import Sandwich
 from ..inference.distributions import critical_value
-from ..inference.fitted_model import Fits, Fitted
-from ..inference.fitting import InferenceOptions, fit_models
+from ..inference.fit import Details, Fit
+from ..inference.fitted import Fitted, add_covariances
+from ..linear.equation import scores_of
+from ..linear.problem import Problem
+from ..linear.regression import regress
+from ..panel.moments import CONSTANT
 from ..panel.panel import Panel, held_panel
 from ..passes import progress
 from ..passes.parallel import core_count, starting_processes, steady_arithmetic
 from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
 from .designs import Process
-from .misspecified import second_stage_only
 from .parameters import CORRECTED, SECOND_STAGE_ONLY
 
 DrawMapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -74,48 +78,61 @@ def _powers(values: Array) -> Array:
 
 
 def _measures(
-    fit: Fitted, process: Process, level: float
+    fitted: Fitted, process: Process, level: float
 ) -> Iterator[tuple[str, dict[str, Array]]]:
-    estimate, third = fit.estimate, fit.third_stage
-    truth = np.array([process.truth.get(name, np.nan) for name in estimate.names])
-    error = np.where(estimate.kept, estimate.coef - truth, np.nan)
+    fit, third = fitted.fit, fitted.third_stage
+    truth = np.array([process.truth.get(name, np.nan) for name in fit.names])
+    error = np.where(fit.kept, fit.coef - truth, np.nan)
     found = {"error": error, "squared_error": error**2}
-    if fit.vcov:
-        low, high = fit.interval(level)
-        found["se"] = fit.vcov.errors + 0 * error
+    if fitted.vcov:
+        low, high = fitted.vcov.interval(fit.coef, level)
+        found["se"] = fitted.vcov.errors + 0 * error
         found["coverage"] = ((low <= truth) & (truth <= high)) + 0 * (error + low)
     if third:
         found["se_stage3"] = third.errors + 0 * error
         found["coverage_stage3"] = (
             abs(error) <= critical_value(third.df, level) * third.errors
         ) + 0 * error
-    for place, name in enumerate(estimate.names):
+    for place, name in enumerate(fit.names):
         if name in process.truth:
             yield name, {key: _powers(np.ravel(value[..., place])) for key, value in found.items()}
 
 
-def _fit(panel: Panel, process: Process, plan: Plan, options: InferenceOptions) -> Fits:
+def _fit(panel: Panel, process: Process, plan: Plan, options: FitOptions) -> Fits:
     roles = replace(process.roles, ht_style=plan.ht_style, fevd_se=plan.fevd_se)
     fits = fit_models(panel, roles, [m for m in plan.models if m in MODELS], options)
     if corrected := {CORRECTED[m]: m for m in plan.models if m in CORRECTED}:
         found = fit_models(panel, roles, list(corrected), replace(options, bias_correct=True))
-        fits |= {corrected[name]: fit for name, fit in found.items()}
+        fits |= {corrected[name]: fitted for name, fitted in found.items()}
     if SECOND_STAGE_ONLY in plan.models:
-        problem = Problem(panel.moments, roles)
-        estimate = second_stage_only(problem)
-        assert estimate.covariance_parts is not None
-        covariance_parts = estimate.covariance_parts(True)
-        vcov = SandwichCovariances(panel, options.kind, covariance_parts.parts).total(
-            covariance_parts
+        wrong = Fitted(
+            second_stage_only(Problem(panel, roles)), Details(), panel, roles, options.kind
         )
-        fits[SECOND_STAGE_ONLY] = Fitted(estimate, panel, problem, None, estimate.details(), vcov)
+        add_covariances([wrong], Sandwich(panel, options.kind), options.kind)
+        fits[SECOND_STAGE_ONLY] = wrong
     return fits
 
 
-Piece = tuple[int, Process, int, slice]  # the cell, its process, the batch, and the draws in it
+def second_stage_only(problem: Problem) -> Fit:
+    """A pooled first stage, then the within regression on its fitted values. Pliskin shows that
+    this is inconsistent, so it exists only to be simulated."""
+    roles, space = problem.roles, problem.pooled
+    columns = roles.varying(roles.regressors)
+    exogenous = [column for column in columns if column not in roles.instrumented]
+    instruments = space.whole([CONSTANT, *exogenous, *roles.instruments])
+    pooled = regress(space, space.whole([roles.y]), space.whole(columns), instruments)
+    regressors = hstack(space.between([CONSTANT]), space.within_part(pooled.fitted))
+    within = regress(space, space.within([roles.y]), regressors)
+    scores = scores_of(problem, within, absorbs_units=True)
+    return Fit(roles.named([CONSTANT, *columns]), within.coef, scores, collinear=~within.kept)
 
 
-def _run_piece(plan: Plan, piece: Piece) -> tuple[int, Findings]:
+Assignment = tuple[
+    int, Process, int, slice
+]  # the cell, its process, the batch, and the draws in it
+
+
+def _run_piece(plan: Plan, piece: Assignment) -> tuple[int, Findings]:
     cell, process, batch, draws = piece
     findings = Findings({}, {})
     with steady_arithmetic():
@@ -134,15 +151,15 @@ def _run_piece(plan: Plan, piece: Piece) -> tuple[int, Findings]:
             for place, drawn in enumerate(values if singly else [values]):
                 inner = np.random.SeedSequence([plan.seed, batch, draws.start + place, 1])
                 seed = int(inner.generate_state(1)[0])
-                options = InferenceOptions(
-                    kind, False, None, plan.bootstrap_reps, seed, False, False
+                options = FitOptions(
+                    kind, reps=plan.bootstrap_reps, seed=seed, details=False, forces_bootstrap=False
                 )
                 panel = held_panel(rows.with_values(drawn), process.periods)
-                for model, fit in _fit(panel, process, plan, options).items():
-                    if isinstance(fit, EstimationError):
-                        findings.failures[model] = str(fit)
+                for model, fitted in _fit(panel, process, plan, options).items():
+                    if isinstance(fitted, EstimationError):
+                        findings.failures[model] = str(fitted)
                         continue
-                    for term, sums in _measures(fit, process, plan.level):
+                    for term, sums in _measures(fitted, process, plan.level):
                         _add(findings, (cell, kind, model, term), sums)
     return len(values), findings
 
@@ -153,7 +170,7 @@ def _add(findings: Findings, key: tuple[int, str, str, str], sums: dict[str, Arr
         totals[measure] = totals[measure] + powers
 
 
-def _pieces(processes: Sequence[Process], plan: Plan) -> Iterator[Piece]:
+def _pieces(processes: Sequence[Process], plan: Plan) -> Iterator[Assignment]:
     for cell, process in enumerate(processes):
         size = batch_size(process)
         resamples = any(COVARIANCES[kind].resamples for kind in plan.covariances)

@@ -1,24 +1,22 @@
 """Greene's section 5 on the user's panel: its regressors and shape, with outcomes drawn anew."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..algebra import hstack
 from ..analysis.study import Study
 from ..arrays import Array
 from ..errors import EstimationError, InputError, counted
-from ..estimators.algebra import hstack
-from ..estimators.classic import error_variance
-from ..estimators.decomposition import fevd_stages
-from ..estimators.estimate import coefficients
-from ..estimators.problem import ColumnRoles, Problem
-from ..estimators.random_effects import components
-from ..estimators.regression import regress
-from ..immutable import immutable
+from ..linear.equation import coefficients
+from ..linear.problem import Problem
+from ..linear.regression import regress
+from ..models.fevd import fevd_stages, variance_u
+from ..models.parts.variance_components import components
 from ..panel.moments import CONSTANT
+from ..panel.roles import ColumnRoles
 from ..passes.blocks import Block
-from ..passes.folds import collect
 from ..terms.periods import Periods
 
 MAX_CELLS = 50_000_000
@@ -26,7 +24,7 @@ DEFAULT_ENDOGENEITY = (0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9)
 DEFAULT_MODELS = ("fevd", "ht", "pretest", "shrink")
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class OwnPanel:
     roles: ColumnRoles
     truth: Mapping[str, float]
@@ -77,11 +75,11 @@ def fitted_process(study: Study, roles: ColumnRoles) -> OwnPanel:
             f"simulate holds the panel in memory, and {counted(int(moments.n_rows), 'row')} of "
             f"this model are past its limit of {MAX_CELLS:,} numbers. Take a part with --where."
         )
-    problem = Problem(moments, roles)
+    problem = Problem(study.panel, roles)
     stages, suspects = fevd_stages(problem), suspects_of(roles)
     # HT's own weights, under which its instruments must stay valid on an unbalanced panel.
-    space = components(moments, stages.variance_u, error_variance(problem)).space
-    coef = coefficients(problem, stages.columns, stages.coef)
+    space = components(moments, variance_u(stages), stages.first.error_variance).space
+    coef = coefficients(problem, stages.columns, stages.centred_coef)
     trusted = space.between([CONSTANT, *(c for c in roles.regressors if c not in roles.endog)])
     # The least change to the effects that ties them to the suspects and to nothing trusted.
     on_both = regress(space, stages.h[:, None], hstack(trusted, space.between(suspects)))
@@ -89,12 +87,12 @@ def fitted_process(study: Study, roles: ColumnRoles) -> OwnPanel:
         raise EstimationError(f"{roles.listed(suspects)} is collinear with the other regressors.")
     lengths = np.linalg.norm(space.embed(space.between(suspects)), axis=0)
     tie = on_both.influence[:, -len(suspects) :] @ lengths * np.sqrt(space.weight.sum())
-    sigma_u = np.sqrt(stages.variance_u)
+    sigma_u = np.sqrt(variance_u(stages))
     if not sigma_u:
         raise EstimationError("The fitted model has no unit effect to tie to the suspect.")
 
     ranks = study.sample.encoders[0].ranks()  # so that row order does not change the draws
-    rows = Block.join(collect(study.sample, lambda block: block, "Holding rows"))
+    rows = study.panel.held_rows()
     values = rows.values + study.sample.shift[:, None]
     order = np.lexsort((*values, *([] if rows.period is None else [rows.period]), ranks[rows.unit]))
     values[roles.y] = coef[0] + coef[1:] @ values[stages.columns[1:]]
@@ -107,5 +105,5 @@ def fitted_process(study: Study, roles: ColumnRoles) -> OwnPanel:
         study.panel.periods,
         space.unit_column(tie)[np.argsort(ranks)],
         float(sigma_u),
-        float(np.sqrt(error_variance(problem))),
+        float(np.sqrt(stages.first.error_variance)),
     )

@@ -5,6 +5,7 @@ So a month and a day are compared as months.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache, partial
 
@@ -13,7 +14,6 @@ import pyarrow as pa
 
 from ..arrays import Array, as_text, from_texts, present, to_numpy
 from ..errors import InputError, excerpt, listing
-from ..immutable import immutable
 from ..passes import arrow_compute as pc
 from ..readers.cells import is_number
 from ..readers.source import Source
@@ -65,7 +65,7 @@ def _stata_periods(letter: str, keys: pa.Array) -> Stretches:
     return np.stack([first, first + (length - 1)])
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _DatedColumn:
     stretches: Callable[[pa.Array], Stretches]
     layout: str = ""

@@ -1,18 +1,17 @@
 """The distinct values of a factor or of time, in order."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, as_text, to_numpy
-from ..immutable import immutable
 from ..passes import arrow_compute as pc
 from ..readers.cells import UnreadableCell, parse_numbers
 from ..readers.source import Source
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Levels:
     raw: pa.Array  # as the file spells them; several may mean one level
     level_of_raw: Array

@@ -1,6 +1,7 @@
 """Placing the values of --time on a line, so that lags go by value and by the panel's step."""
 
 import re
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -8,7 +9,6 @@ import pyarrow as pa
 
 from ..arrays import Array, as_text
 from ..errors import InputError, excerpt
-from ..immutable import immutable
 from ..readers.cells import is_number
 from ..readers.source import Source
 from .dates import PER_YEAR, STATA_EPOCH, layouts, parsed, period_label, season, subyear
@@ -18,7 +18,7 @@ MAX_PERIODS = 1_000_000
 _UNIT_NAMES = {"h": "half-year", "q": "quarter", "m": "month", "w": "week"}
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Periods(Levels):
     column: str
     positions: Array | None  # in steps from the first period; None if the order is unknown
@@ -35,7 +35,7 @@ class Periods(Levels):
         return self.positions
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class _Scale:
     values: Array
     unit: str = ""

@@ -8,7 +8,6 @@ from typing import Literal
 
 from ..catalog import MODELS, covariance_kind
 from ..errors import InputError
-from ..immutable import immutable
 from ..spec import Spec
 from .lists import Product, TermList
 from .matching import TermNames
@@ -64,7 +63,7 @@ class Variable:
         return any(place in found.only_earlier for found, place in levels)
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class TermRoles:
     id: tuple[str, ...]
     time: str | None

@@ -6,15 +6,15 @@ give one code to different levels of a factor, so labelled levels are the same b
 
 import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 
 from ..errors import listing
-from ..immutable import immutable
 from ..terms.meaning import meaning, split_outside
 
 _LEVEL = re.compile(r"(?P<code>-?[0-9]+(?:\.[0-9]+)?|[^.]+)\.(?P<factor>.+)")
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class RowNames:
     """Of one result."""
 

@@ -7,7 +7,6 @@ from typing import Any
 
 from ..catalog import MODELS
 from ..errors import InputError, suggestion
-from ..immutable import immutable
 from ..report.display import Display
 from ..settings import Setting, build, flag, given, setting, settings_of
 from ..simulation.parameters import REPLICATIONS, ReplicationSpec, SimulationSpec
@@ -46,7 +45,7 @@ class TableSpec:
     )
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Command:
     group: Any  # the dataclass of its settings
     takes: tuple[str, ...]
@@ -75,7 +74,7 @@ COMMANDS = {
 }
 
 
-@immutable
+@dataclass(frozen=True, eq=False)
 class Job:
     command: str
     data: Any  # a path, "-", a DataFrame, or None; for table, a list of results

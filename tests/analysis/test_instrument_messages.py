@@ -12,9 +12,10 @@ from support import X, Z, close, compared, fitted, panel, quietly
 import fevdcli
 from fevdcli.analysis.rules import settle
 from fevdcli.analysis.study import load_study
-from fevdcli.estimators.classic import within_equation
-from fevdcli.estimators.problem import Problem
-from fevdcli.inference.instrument_tests import InstrumentTester
+from fevdcli.inference.covariances.sandwich import Sandwich
+from fevdcli.linear.instruments.tester import InstrumentTester
+from fevdcli.linear.problem import Problem
+from fevdcli.models.fe import within_equation
 from fevdcli.readers import open_source
 from fevdcli.spec import Spec
 
@@ -127,8 +128,8 @@ def test_hansens_j_for_several_instrumented_terms():
     spec = settle(Spec("y", ("id",), **names, vcov="classical"), "fe")[0]
     with open_source(frame, spec) as source:
         study = load_study(source, spec)
-        (found,) = within_equation(Problem(study.panel.moments, study.roles)).identifications()
-        J = InstrumentTester(study.panel, "classical", None, 95).overidentification(found)
+        (found,) = within_equation(Problem(study.panel, study.roles)).identifications()
+        J = InstrumentTester(Sandwich(study.panel, "classical"), 95).overidentification(found)
     d = dense.Dense(frame)
     H = d.Q @ d.columns(["x3", "q", "q2", "q3"])
     e = dense.two_sls(d.Q @ d.y, d.Q @ d.columns(X), H)[1]

@@ -245,12 +245,12 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path, line, 
 
 
 def test_a_file_that_changes_between_passes_is_refused(fevd, small_batches, monkeypatch):
-    from fevdcli.inference import covariance
 
     panel().to_parquet("p.parquet")
     small_batches()
     monkeypatch.setattr(
-        covariance, "check_feasible", lambda *_: os.utime("p.parquet", (0, time.time() + 9))
+        "fevdcli.inference.covariances.sandwich.check_feasible",
+        lambda *_: os.utime("p.parquet", (0, time.time() + 9)),
     )
     assert fevd("fe p.parquet --id id --x x1 --vcov hc1").refused("changed while")
     assert Path("p.parquet").exists()

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from support import close, column, compared, fitted, names, quietly, trade
 
 import fevdcli
-from fevdcli.estimators.absorbing.crosstab import cross_tab
+from fevdcli.effects.crosstab import cross_tab
 
 MODELS = ["pols", "fe", "stage2", "fevd", "fef", "ht"]
 BASE = {"id": "a,b", "time": "t", "x": "x1,x2,x3", "z": "z1,z2", "models": MODELS}
@@ -89,8 +89,8 @@ def test_any_number_of_effects(absorb, groups):
 
 @pytest.mark.parametrize("settings", [{}, {"weights": "w", "vcov": "classical"}], ids=str)
 def test_effects_that_seldom_meet_are_kept_sparse(monkeypatch, settings):
-    monkeypatch.setattr("fevdcli.estimators.absorbing.crosstab.ALWAYS_DENSE_CELLS", 0)
-    monkeypatch.setattr("fevdcli.estimators.absorbing.crosstab.DENSE_CELLS_A_ROW", 0)
+    monkeypatch.setattr("fevdcli.effects.crosstab.ALWAYS_DENSE_CELLS", 0)
+    monkeypatch.setattr("fevdcli.effects.crosstab.DENSE_CELLS_A_ROW", 0)
     agree(trade(9, 14, blocs=2), endog="x3,z2", **settings)
 
 
@@ -110,7 +110,7 @@ def test_a_cross_tab_is_the_product_of_its_dummies(seed):
 
 
 def test_rank_by_connected_groups(monkeypatch):
-    monkeypatch.setattr("fevdcli.estimators.absorbing.sweep.MAX_EXACT_LEVELS", 0)
+    monkeypatch.setattr("fevdcli.effects.sweep.MAX_EXACT_LEVELS", 0)
     model = agree(trade(6, keep=0.9))["fe"]
     assert model["stats"]["df_absorbed"] == (2 * 9 - 1) * (4 - 1)
     assert model["absorbed"] == [{"effect": "a#t", "levels": 36}, {"effect": "b#t", "levels": 36}]
@@ -122,7 +122,7 @@ def test_the_traces_of_a_large_panel_are_close_enough(monkeypatch):
         BASE | {"absorb": "a#t,b#t", "vcov": "classical", "models": ["fevd"]},
     )
     exact = compared(frame, **settings)["fevd"]
-    monkeypatch.setattr("fevdcli.estimators.absorbing.sweep._MOST_EXACT_UNITS", 0)
+    monkeypatch.setattr("fevdcli.effects.sweep._MOST_EXACT_UNITS", 0)
     probed = compared(frame, **settings)["fevd"]
     close(column(probed, "se"), column(exact, "se"), 0.01)
     shuffled = compared(frame.sample(frac=1, random_state=1), **settings)["fevd"]
@@ -189,7 +189,7 @@ def test_effects_that_hide_a_time_invariant_combination(fevd):
 
 
 def test_a_solver_that_does_not_converge(fevd, monkeypatch):
-    monkeypatch.setattr("fevdcli.estimators.absorbing.solver.MAX_ITERATIONS", 2)
+    monkeypatch.setattr("fevdcli.effects.solver.MAX_ITERATIONS", 2)
     trade().to_csv("p.csv", index=False)
     assert fevd(f"fe {LINE} --absorb a#t,b#t").refused("converge", code=3)
 

@@ -5,13 +5,15 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fevdcli.estimators.hausman_taylor import consistent_fit
-from fevdcli.estimators.problem import ColumnRoles, Problem
-from fevdcli.inference import residual_tests, specification
-from fevdcli.inference.fitting import InferenceOptions, fit_models
-from fevdcli.inference.instrument_tests import InstrumentTester
-from fevdcli.inference.specification import PanelCase
+from fevdcli.analysis.fitting import FitOptions, fit_models
+from fevdcli.commands.diagnose import residual_tests
+from fevdcli.commands.diagnose import specification_tests as specification
+from fevdcli.inference.covariances.sandwich import Sandwich
+from fevdcli.linear.instruments.tester import InstrumentTester
+from fevdcli.linear.problem import Problem
+from fevdcli.models.ht import ht_equation, ht_overid
 from fevdcli.panel.panel import held_panel
+from fevdcli.panel.roles import ColumnRoles
 from fevdcli.passes.blocks import Block
 from fevdcli.passes.parallel import steady_arithmetic
 from fevdcli.simulation.designs import Dynamic
@@ -49,7 +51,7 @@ def fits(case, kind, count):
     return [
         list(
             fit_models(
-                panel, roles, models, InferenceOptions(kind, ar1, reps=50, seed=seed, details=False)
+                panel, roles, models, FitOptions(kind, ar1, reps=50, seed=seed, details=False)
             ).values()
         )
         for seed, panel in enumerate(panels)
@@ -59,7 +61,7 @@ def fits(case, kind, count):
 @cache
 def spread(case):
     return np.std(
-        [[fit.estimate.coef[1:5] for fit in both] for both in fits(case, "classical", 1000)], axis=0
+        [[fit.fit.coef[1:5] for fit in both] for both in fits(case, "classical", 1000)], axis=0
     )
 
 
@@ -73,9 +75,9 @@ def test_mean_standard_error_is_within_ten_percent_of_the_spread(kind, case):
     np.testing.assert_allclose(errors / spread(case), 1, atol=0.10)
 
 
-def first_stage(case):
-    found = consistent_fit(case.problem).identifications()[0]
-    return InstrumentTester(case.panel, "cluster", None, 95).strengths(found)[0].first_stage
+def first_stage(problem, sandwich):
+    found = ht_equation(problem).identifications()[0]
+    return InstrumentTester(sandwich, 95).strengths(found)[0].first_stage
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,7 @@ def first_stage(case):
         (specification.breusch_pagan, {"effect": 0}),
         (specification.hausman, {}),
         (specification.mundlak, {}),
-        (specification.ht_overid, {}),
+        (ht_overid, {}),
         (specification.z_exogeneity, {}),
         (first_stage, {"relevance": 0}),
         (residual_tests.serial, {}),
@@ -96,11 +98,8 @@ def first_stage(case):
 )
 def test_a_true_null_is_rejected_about_five_percent_of_the_time(test, null):
     roles = ColumnRoles(NAMES, 0, [1, 2], [3, 4], [4], [3, 4])
-    case = (
-        PanelCase(p, Problem(p.moments, roles), "cluster")
-        for p in drawn_panels(600, 200, 8, **null)
-    )
-    assert 0.025 <= np.mean([test(one).p < 0.05 for one in case]) <= 0.08
+    case = ((Problem(p, roles), Sandwich(p, "cluster")) for p in drawn_panels(600, 200, 8, **null))
+    assert 0.025 <= np.mean([test(*one).p < 0.05 for one in case]) <= 0.08
 
 
 def test_the_serial_test_keeps_its_size_beside_a_lag_of_y():
@@ -109,6 +108,6 @@ def test_the_serial_test_keeps_its_size_beside_a_lag_of_y():
     with steady_arithmetic():
         for values in process.draw(np.random.default_rng(1), 400):
             drawn = held_panel(process.rows.with_values(values), process.periods)
-            case = PanelCase(drawn, Problem(drawn.moments, process.roles), "cluster")
-            rejections.append(residual_tests.serial_dynamic(case).p < 0.05)
+            case = Problem(drawn, process.roles), Sandwich(drawn, "cluster")
+            rejections.append(residual_tests.serial_dynamic(*case).p < 0.05)
     assert 0.025 <= np.mean(rejections) <= 0.08

@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...algebra import hstack
+from ...analysis.fitting import FitOptions, fit_models
 from ...analysis.rules import settle
 from ...analysis.study import load_study
 from ...arrays import Array
 from ...bundled import sample_path
-from ...estimators.algebra import hstack
-from ...estimators.classic import pooled_equation, within_equation
-from ...estimators.estimate import coefficients, sandwich_of
-from ...estimators.problem import ColumnRoles, Problem
-from ...estimators.random_effects import components
-from ...estimators.regression import regress
-from ...estimators.sandwich import Sandwich
-from ...inference.covariance import SandwichCovariances
-from ...inference.fitted_model import Fitted
-from ...inference.fitting import InferenceOptions, fit_models
+from ...inference.covariances.sandwich import Sandwich
+from ...inference.fitted import Fitted
+from ...inference.scores import Scores
+from ...linear.equation import coefficients, scores_of
+from ...linear.problem import Problem
+from ...linear.regression import regress
+from ...models.fe import within_equation
+from ...models.parts.variance_components import components
+from ...models.pols import pooled_equation
 from ...panel.moments import CONSTANT
 from ...panel.panel import Panel, held_panel
-from ...passes.blocks import Block
-from ...passes.folds import collect
+from ...panel.roles import ColumnRoles
 from ...readers import open_source
 from ...spec import Spec
 from .common import PaperFigure, Replication, Request, as_printed, comparison_table
@@ -70,48 +70,50 @@ _BAND = 3
 
 def _steps(panel: Panel, roles: ColumnRoles) -> dict[str, Array]:
     """The lines of his table, for a batch of draws."""
-    problem, moments = Problem(panel.moments, roles), panel.moments
+    problem, moments = Problem(panel, roles), panel.moments
     space, first, x, z = problem.pooled, within_equation(problem), roles.x, roles.z
 
     def means(columns: list[int]) -> Array:
         return space.between(columns) + space.constants(moments.origin[..., columns])
 
-    def errors(sandwich: Sandwich, kind: str = "classical") -> Array:
-        return SandwichCovariances(panel, kind, [sandwich])[sandwich].errors
+    def errors(scores: Scores, kind: str = "classical") -> Array:
+        return Sandwich(panel, kind).of(scores).errors
 
-    effects = means([roles.y]) - means(list(x)) @ first.fit.coef[..., 1:, None]
+    effects = means([roles.y]) - means(list(x)) @ first.regression.coef[..., 1:, None]
     second = regress(problem.per_unit, effects, means(list(z)))
-    on_units = sandwich_of(problem, second, per_unit=True)
+    on_units = scores_of(problem, second, per_unit=True)
     columns, outcome = [CONSTANT, *x, *z], space.whole([roles.y])
     third = regress(space, outcome, hstack(space.whole(columns), second.residual[..., None]))
-    pooled = sandwich_of(problem, third, [*columns, CONSTANT])
-    rss, total = first.fit.rss, space.inner(outcome, outcome)[..., 0, 0]
+    pooled = scores_of(problem, third, [*columns, CONSTANT])
+    rss, total = first.regression.rss, space.inner(outcome, outcome)[..., 0, 0]
     return {
-        "step 1": first.fit.coef[..., 1:],
-        "step 1 se": errors(first.sandwich)[..., 1:],
-        "step 1 fit": np.stack([1 - rss / total, rss, np.sqrt(rss / first.sandwich.df)], axis=-1),
+        "step 1": first.regression.coef[..., 1:],
+        "step 1 se": errors(first.scores)[..., 1:],
+        "step 1 fit": np.stack(
+            [1 - rss / total, rss, np.sqrt(rss / first.scores.counts.df)], axis=-1
+        ),
         "step 2": second.coef,
         "step 2 se": errors(on_units),
         "step 2 White se": errors(on_units, "hc1"),
-        "step 2 fit": np.stack([second.rss, np.sqrt(second.rss / on_units.df)], axis=-1),
+        "step 2 fit": np.stack([second.rss, np.sqrt(second.rss / on_units.counts.df)], axis=-1),
         "step 3": coefficients(problem, [*columns, CONSTANT], third.coef),
         "step 3 se": errors(pooled),
-        "step 3 fit": np.sqrt(third.rss / pooled.df)[..., None],
+        "step 3 fit": np.sqrt(third.rss / pooled.counts.df)[..., None],
     }
 
 
 def _random_effects(problem: Problem) -> Array:
     """The coefficients of z under GLS with the variance components of the remarks."""
     roles, pooled, within = problem.roles, pooled_equation(problem), within_equation(problem)
-    variance_e = within.fit.rss / (within.sandwich.df - len(roles.z))
-    variance_u = pooled.fit.rss / pooled.sandwich.df - variance_e
+    variance_e = within.regression.rss / (within.scores.counts.df - len(roles.z))
+    variance_u = pooled.regression.rss / pooled.scores.counts.df - variance_e
     space = components(problem.moments, variance_u, variance_e).space
     return regress(space, space.whole([roles.y]), space.whole(pooled.columns)).coef[-len(roles.z) :]
 
 
 def _population(fe: Fitted, gamma: Array) -> list[PaperFigure]:
     assert fe.vcov is not None
-    ours = {"coef": fe.estimate.coef[1:], "se": fe.vcov.errors[1:]}
+    ours = {"coef": fe.fit.coef[1:], "se": fe.vcov.errors[1:]}
     found = [
         as_printed(
             f"{name} {field}", printed, float(value), "misprint" if printed == "0.01114" else ""
@@ -144,20 +146,20 @@ def run(request: Request) -> Replication:
     spec, _ = settle(Spec("lwage", ("id",), x=_X, z=_Z, models=("fe",)), "compare")
     with open_source(sample_path("cornwell_rupert"), spec) as source:
         study = load_study(source, spec)
-        rows = Block.join(collect(study.sample, lambda block: block, "Reading"))
+        rows = study.panel.held_rows()
     roles = study.roles
-    fe = fit_models(study.panel, roles, spec.models, InferenceOptions("classical"))["fe"]
+    fe = fit_models(study.panel, roles, spec.models, FitOptions("classical"))["fe"]
     assert isinstance(fe, Fitted)
     values = rows.values + study.sample.shift[:, None]
-    slopes = np.concatenate([fe.estimate.coef[1:], np.array(_GAMMA, float)])
-    effects = fe.estimate.coef[0] + fe.estimate.by_unit()["unit_effect"]
+    slopes = np.concatenate([fe.fit.coef[1:], np.array(_GAMMA, float)])
+    effects = fe.fit.coef[0] + fe.fit.by_unit()["unit_effect"]
     values[roles.y] = slopes @ values[roles.regressors] + effects[rows.unit]
     random, batches = np.random.default_rng(request.seed), []
     for done in range(0, request.reps, _DRAWS_AT_ONCE):
         drawn = np.repeat(values[None], min(_DRAWS_AT_ONCE, request.reps - done), axis=0)
         drawn[:, roles.y] += fe.details.stats["sigma_e"] * random.standard_normal(drawn[:, 0].shape)
         batches.append(_steps(held_panel(replace(rows, values=drawn)), roles))
-    population = _population(fe, _random_effects(Problem(study.panel.moments, roles)))
+    population = _population(fe, _random_effects(Problem(study.panel, roles)))
     simulated = [
         one
         for line in _DRAW

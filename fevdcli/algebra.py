@@ -1,0 +1,120 @@
+"""Small dense algebra that works alike on one problem and on a batch of draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array
+
+_MANY_DRAWS = 32
+_JITTER = 1e-14  # lets Cholesky pass a draw that has lost a column
+_LEAST_PIVOT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Orthonormal columns q = A·t. Both are zero where a column of A was not kept."""
+
+    q: Array
+    t: Array
+    kept: Array
+
+
+def orthogonalize(columns: Array, noise: Array) -> Basis:
+    """Gram-Schmidt, run twice a column, in the given order so that the later column is omitted.
+
+    A column is collinear when what is left of it is no more than the rounding error, `noise`,
+    of the columns that were combined. A fixed tolerance would either lose year³ or keep the
+    float32 sum of two other variables.
+    """
+    if columns.ndim == 3 and len(columns) >= _MANY_DRAWS and columns.shape[-1]:
+        return _like_the_first(columns, np.broadcast_to(noise, columns.shape[::2]))
+    return _gram_schmidt(columns, noise)
+
+
+def _like_the_first(columns: Array, noise: Array) -> Basis:
+    """The first draw's basis makes the others nearly orthonormal, so that Cholesky can finish
+    them, several times faster. A draw that it does not suit goes through Gram-Schmidt."""
+    first = _gram_schmidt(columns[0], noise[0])
+    near = columns @ first.t
+    gram = near.mT @ near
+    np.einsum("dii->di", gram)[...] += np.where(first.kept, _JITTER, 1)
+    try:
+        root = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return _gram_schmidt(columns, noise)
+    finish = _inverse_of_lower(root).mT
+    q, t = near @ finish, first.t @ finish
+    pivots = diagonal(root)
+    suits = (pivots > _LEAST_PIVOT * np.sqrt(diagonal(gram)).clip(min=1)).all(axis=1)
+    suits &= (np.square(noise[:, None]) @ np.square(t) < 1).all(axis=(1, 2))
+    if not first.kept.all():  # what the first draw omits must be collinear in the others too
+        null = (np.eye(len(first.kept)) - first.t @ (first.q.T @ columns[0]))[:, ~first.kept]
+        suits &= (np.square(columns @ null).sum(axis=1) <= np.square(noise) @ np.square(null)).all(
+            axis=1
+        )
+    kept = np.tile(first.kept, (len(columns), 1))
+    if not suits.all():
+        rest = _gram_schmidt(columns[~suits], noise[~suits])
+        q[~suits], t[~suits], kept[~suits] = rest.q, rest.t, rest.kept
+    return Basis(q, t, kept)
+
+
+def _inverse_of_lower(lower: Array) -> Array:
+    """By forward substitution on all the draws at once."""
+    rows = np.ascontiguousarray(np.moveaxis(lower, 0, -1))
+    inverse = np.zeros_like(rows)
+    for place, row in enumerate(rows):
+        inverse[place, :place] = -np.einsum("jd,jkd->kd", row[:place], inverse[:place, :place])
+        inverse[place, place] = 1
+        inverse[place, : place + 1] /= row[place]
+    return np.ascontiguousarray(np.moveaxis(inverse, -1, 0))
+
+
+def _gram_schmidt(columns: Array, noise: Array) -> Basis:
+    *draws, height, width = columns.shape
+    work = np.zeros((*draws, width, height + width))
+    work[..., :height] = columns.mT
+    work[..., height:] = np.eye(width)
+    kept = np.zeros((*draws, width), bool)
+    for place in range(width):
+        vector, earlier = work[..., place : place + 1, :], work[..., :place, :]
+        for _ in range(2 if place else 0):
+            vector -= vector[..., :height] @ earlier[..., :height].mT @ earlier
+        left = _squared_norm(vector[..., 0, :height])
+        kept[..., place] = left > _squared_norm(vector[..., 0, height:] * noise)
+        vector *= np.where(kept[..., place], left, np.inf)[..., None, None] ** -0.5
+    return Basis(work[..., :height].mT, work[..., height:].mT, kept)
+
+
+def _squared_norm(vectors: Array) -> Array:
+    return np.einsum("...i,...i->...", vectors, vectors)
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def diagonal(matrix: Array) -> Array:
+    return np.diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def hstack(*matrices: Array) -> Array:
+    """Matrices side by side, where only some of them may be batched."""
+    shape = np.broadcast_shapes(*(matrix.shape[:-1] for matrix in matrices))
+    return np.concatenate([np.broadcast_to(m, (*shape, m.shape[-1])) for m in matrices], axis=-1)
+
+
+def submatrix(matrix: Array, places: Sequence[int]) -> Array:
+    return matrix[..., list(places), :][..., list(places)]
+
+
+def quadratic_form(vector: Array, covariance: Array, scale: Array) -> tuple[Array, Array]:
+    """v'V⁺v and the rank of V, both judged in units of `scale`."""
+    scale = np.where(scale > 0, scale, np.inf)
+    scaled = np.nan_to_num(covariance / scale[..., None] / scale[..., None, :])
+    roots, vectors = np.linalg.eigh(scaled)
+    counts = roots > 1e-11
+    along = times(vectors.mT, vector / scale)
+    return (along**2 / np.where(counts, roots, np.inf)).sum(axis=-1), counts.sum(axis=-1)

@@ -1,0 +1,101 @@
+"""Fitting the models again on resampled panels, for the jackknife and the bootstrap."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..catalog import Model
+from ..errors import EstimationError, counted
+from ..inference.covariances.resampling import Resamples
+from ..inference.fit import Fit
+from ..linear.problem import Problem
+from ..linear.reweighting import in_order, reweighting
+from ..panel.panel import Panel, reduced_panel
+from ..panel.reduction import Reducer
+from ..panel.roles import ColumnRoles
+from ..passes import progress
+from ..passes.folds import HeldRows
+from ..transformations.steps import PraisWinsten, Steps, differences, transformed
+
+_ANNOUNCED_ROWS = 1_000_000
+
+Estimator = Callable[[Problem], Fit]
+
+
+class Redraw(Protocol):
+    """Makes the problem of some resampled panels."""
+
+    clusters: Array  # their codes, in the order in which draws count them
+    draws_at_once: int
+
+    def problem(self, draws: Resamples) -> Problem: ...
+
+
+def redrawing(base: Panel, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
+    """The quickest way that is exact. `problem` is the `base` panel after the `steps`."""
+    roles, ranks = problem.roles, base.cluster_ranks and base.cluster_ranks()
+    estimates_rho = any(isinstance(step, PraisWinsten) for step in steps)
+    if base.clusters_hold_units and not estimates_rho and not any(m.reads_rows for m in models):
+        # Unscaled means, and each period's values, are more than the means times a weight.
+        special = any(model.needs_balance or model.needs_instruments for model in models)
+        return reweighting(problem, ranks, special or roles.ht_style == "stata")
+    if base.differences and differences in steps:  # they reach back to rows outside the sample
+        return RowRedraw(problem.panel, roles, (), ranks)
+    return RowRedraw(base, roles, steps, ranks)
+
+
+def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Resamples) -> Array:
+    """The models' coefficients side by side, a row for each draw. A model has NaN where a draw
+    fails, or does not identify the same terms as its fit on the full sample."""
+    found = [np.full((len(draws), len(full.names)), np.nan) for _, full in models]
+    with suppress(EstimationError):
+        problem = redraw.problem(draws)
+        for coef, (estimator, full) in zip(found, models, strict=True):
+            with suppress(EstimationError):
+                fit = estimator(problem)
+                coef[:] = np.where(
+                    (fit.kept == full.kept).all(axis=-1, keepdims=True), fit.coef, np.nan
+                )
+    return np.hstack(found)
+
+
+class RowRedraw:
+    """Builds each draw from its rows, and transforms it anew."""
+
+    draws_at_once = 1
+
+    def __init__(self, panel: Panel, roles: ColumnRoles, steps: Steps, ranks: Array | None) -> None:
+        self._panel, self._roles, self._steps = panel, roles, steps
+        rows = int(panel.moments.n_rows)
+        if rows > _ANNOUNCED_ROWS:
+            megabytes = 3 * 8 * rows * (panel.moments.width + 3) >> 20
+            progress.announce(
+                f"Each draw refits the rows, so {counted(rows, 'row')} are held in memory "
+                f"(about {megabytes:,} MB)."
+            )
+        self._rows = panel.held_rows()
+        codes = self._rows.clusters[0] if self._rows.clusters else self._rows.unit
+        self.clusters = in_order(np.unique(codes), ranks)
+        order = np.argsort(self.clusters)
+        self._of_row = order[np.searchsorted(self.clusters[order], codes)]
+
+    def problem(self, draws: Resamples) -> Problem:
+        base, repeats = self._panel, draws.counts[0, self._of_row].astype(int)
+        rows = np.repeat(np.arange(len(repeats)), repeats)
+        block = self._rows.take(rows)
+        # A unit drawn twice is two units; a period drawn twice gives each unit its row twice.
+        copy = np.arange(len(rows)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+        labels = block.unit + base.n_codes * copy * base.clusters_hold_units
+        block = replace(block, unit=np.unique(labels, return_inverse=True)[1], clusters=())
+        held, reducer = HeldRows([block]), Reducer(base.moments.width - 1)
+        held.scan(reducer, "")
+        panel = reduced_panel(held, reducer, base.moments.shift, base.is_float32, base.periods)
+        if base.moments.by_period is not None:
+            if not panel.balanced:
+                raise EstimationError("the draw is not balanced")
+            panel = panel.with_period_values()
+        return transformed(Problem(panel, self._roles), self._steps).problem

@@ -1,0 +1,1 @@
+"""`fevd diagnose`: specification tests, and the estimators that they support."""

@@ -1,0 +1,1 @@
+"""Least squares on many dummies, under any weights. Nothing here knows a model."""

@@ -1,0 +1,98 @@
+"""Sets of dummies: products with them, their rank, and their time-invariant part."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+from ..passes.parallel import ordered_map
+from ..passes.progress import Advance
+from .crosstab import CrossTab, connected_groups, cross_tab
+from .solver import NormalEquations
+
+MAX_EXACT_LEVELS = 1000
+_MOST_PEELINGS = 100
+
+
+class Dummies:
+    """D, the dummies of some factors, on rows that each have a `weight`.
+
+    Effects α are (levels, K) arrays, with the levels of one factor after another.
+    """
+
+    def __init__(
+        self, factors: Sequence[Array], weight: Array, on_iteration: Advance = lambda done: None
+    ) -> None:
+        self.factors, self.weight, self.on_iteration = factors, weight, on_iteration
+        self.levels = [int(codes.max()) + 1 for codes in factors]
+
+    def by_factor(self, alpha: Array) -> list[Array]:
+        return np.split(alpha, np.cumsum(self.levels)[:-1])
+
+    def sums(self, column: Array) -> Array:
+        """D'v."""
+        return np.concatenate([np.bincount(codes, column) for codes in self.factors])
+
+    @cached_property
+    def totals(self) -> Array:
+        """The weight of each level, which is the diagonal of D'WD."""
+        return self.sums(self.weight)
+
+    @cached_property
+    def _cross_tabs(self) -> dict[tuple[int, int], CrossTab]:
+        pairs = combinations(range(len(self.factors)), 2)
+        return {(a, b): cross_tab(self.factors[a], self.factors[b], self.weight) for a, b in pairs}
+
+    def gram_times(self, alpha: Array) -> Array:
+        """D'WD·α."""
+        product = self.totals[:, None] * alpha
+        own, into = self.by_factor(alpha), self.by_factor(product)
+        for (first, second), table in self._cross_tabs.items():
+            into[first] += table.matrix @ own[second]
+            into[second] += table.matrix.T @ own[first]
+        return product
+
+    @cached_property
+    def equations(self) -> NormalEquations:
+        _ = self._cross_tabs  # before the threads that share them start
+        return NormalEquations(self.gram_times, 1 / self.totals, self.on_iteration)
+
+    def fitted(self, columns: Array) -> Array:
+        """The weighted projection of (rows, K) values on the dummies."""
+        right = np.zeros((sum(self.levels), columns.shape[1]))
+        for place, column in enumerate(columns.T):
+            right[:, place] = self.sums(column * self.weight)
+        alpha = self.equations.solve(right, np.sqrt(self.weight @ columns**2))
+        pairs = zip(self.by_factor(alpha), self.factors, strict=True)
+        return np.asarray(sum(own.take(codes, axis=0) for own, codes in pairs))
+
+    @cached_property
+    def rank(self) -> int:
+        """Exact for few levels or two factors. Otherwise each factor loses a level for every
+        group that it forms with the earlier factor with which it forms the most."""
+        if len(self.factors) > 2 and sum(self.levels) <= MAX_EXACT_LEVELS:
+            return self.equations.exact_rank()
+        return sum(self.levels) - sum(
+            max(self._cross_tabs[earlier, place].n_groups for earlier in range(place))
+            for place in range(1, len(self.factors))
+        )
+
+    def unit_groups(self, unit: Array, by_unit: Sequence[CrossTab]) -> list[Array]:
+        """S, the time-invariant part: for each factor, the connected groups of units.
+
+        A row that is alone in some level has a dummy of its own, and so joins no units.
+        """
+        factors, n_units = list(self.factors), len(by_unit[0].groups)
+        for _ in range(_MOST_PEELINGS):
+            counts = [np.bincount(codes) for codes in factors]
+            if not any((count == 1).any() for count in counts):
+                break
+            shared = np.all(
+                [count[codes] > 1 for count, codes in zip(counts, factors, strict=True)], axis=0
+            )
+            unit, factors = unit[shared], [codes[shared] for codes in factors]
+        if len(unit) == len(self.weight):
+            return [table.groups for table in by_unit]
+        return list(ordered_map(lambda codes: connected_groups(unit, codes, n_units), factors))

@@ -1,0 +1,72 @@
+"""Least squares on many dummies, by preconditioned conjugate gradients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError
+from ..panel.square_roots import unit_slices
+from ..passes.progress import Advance
+
+TOLERANCE = 1e-10
+MAX_ITERATIONS = 10_000
+_COLUMNS_AT_ONCE = 16  # a product with A holds a value for each unit and column
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEquations:
+    """A·α = v, where A is D'D, or D'QD with the units swept out."""
+
+    times: Callable[[Array], Array]  # A·α, for (levels, K) effects
+    preconditioner: Array  # one over A's diagonal; zero for a level that the units span
+    on_iteration: Advance = lambda done: None
+
+    def solve(self, right: Array, lengths: Array, tolerance: float = TOLERANCE) -> Array:
+        """A solution for each column of `right`.
+
+        It stops by the `lengths` of the columns that are being explained, since on a balanced
+        panel the right-hand side itself can be nothing but rounding error.
+        """
+        solution, allowed = np.zeros(right.shape), tolerance * lengths
+        for run in unit_slices(right.shape[1], _COLUMNS_AT_ONCE):
+            solution[:, run] = self._solve(right[:, run], allowed[run])
+        return solution
+
+    def _solve(self, residual: Array, allowed: Array) -> Array:
+        """Each column takes its own steps, but all that are unfinished share a product with A."""
+        solution, unfinished = np.zeros(residual.shape), np.arange(len(allowed))
+        direction = self.preconditioner[:, None] * residual
+        error = _column_products(residual, direction)
+        for _ in range(MAX_ITERATIONS):
+            if (done := error <= allowed[unfinished] ** 2).any():
+                unfinished, error = unfinished[~done], error[~done]
+                residual, direction = residual[:, ~done], direction[:, ~done]
+            if not len(unfinished):
+                return solution
+            product = self.times(direction)
+            step = error / _column_products(direction, product)
+            if not np.isfinite(step).all():
+                break
+            solution[:, unfinished] += step * direction
+            residual = residual - step * product
+            scaled = self.preconditioner[:, None] * residual
+            error, before = _column_products(residual, scaled), error
+            direction = scaled + error / before * direction
+            self.on_iteration(1)
+        raise EstimationError(
+            f"the effects of --absorb did not converge in {MAX_ITERATIONS:,} iterations, since "
+            "their levels are too weakly connected. Absorb fewer or coarser effects"
+        )
+
+    def exact_rank(self) -> int:
+        root = np.diag(np.sqrt(self.preconditioner))
+        columns = [self.times(root[:, run]) for run in unit_slices(len(root), _COLUMNS_AT_ONCE)]
+        return int(
+            (np.linalg.eigvalsh(root.diagonal()[:, None] * np.hstack(columns)) > 1e-10).sum()
+        )
+
+
+def _column_products(left: Array, right: Array) -> Array:
+    return np.asarray(np.vecdot(left.T, right.T))

@@ -1,0 +1,213 @@
+"""The rows in memory, and the absorbed effects swept out of them."""
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import cached_property, partial, reduce
+from threading import Lock
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import counted
+from ..panel.panel import Panel
+from ..passes import progress
+from ..passes.blocks import Block
+from ..passes.folds import collect
+from ..passes.parallel import at_once, ordered_map
+from .crosstab import CrossTab, cross_tab
+from .dummies import MAX_EXACT_LEVELS, Dummies
+from .solver import NormalEquations
+
+_ANNOUNCED_MEGABYTES = 500
+_MOST_EXACT_UNITS = 200
+_PROBED_UNITS = 5000  # probes times units
+
+
+class Sweep:
+    """Effects and unit values are (levels or units, K) arrays here."""
+
+    def __init__(self, panel: Panel, names: Sequence[str]) -> None:
+        self.panel, self.names = panel, names
+        self.size = panel.moments.size
+        self._advance: progress.Advance = lambda done: None
+        self._lock, self._abandoned = Lock(), False
+        self._groups_weighted: dict[bytes, Dummies] = {}
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        count, width = int(self.panel.moments.n_rows), self.panel.moments.width
+        megabytes = 8 * count * (width + 12 * len(self.names)) >> 20
+        if megabytes > _ANNOUNCED_MEGABYTES:
+            progress.announce(
+                f"--absorb holds {counted(count, 'row')} in memory (about {megabytes:,} MB)."
+            )
+        return list(filter(len, collect(self.panel.rows, lambda block: block, "Holding rows")))
+
+    @cached_property
+    def rows(self) -> Block:
+        """The units, effects and weights of all the rows, without their values."""
+        return Block.join(
+            [Block(b.values[:0], b.unit, ones=b.ones, effects=b.effects) for b in self.blocks]
+        )
+
+    def column(self, place: int) -> Array:
+        return np.concatenate([block.values[place] for block in self.blocks])
+
+    @cached_property
+    def ones(self) -> Array:
+        return self.rows.scaled(np.ones(len(self.rows)))
+
+    @cached_property
+    def dummies(self) -> Dummies:
+        return Dummies(self.rows.effects, self.ones**2, self._on_iteration)
+
+    @cached_property
+    def _by_unit(self) -> list[CrossTab]:
+        """B, each unit's sums of D, a factor at a time."""
+        with_units = partial(cross_tab, self.rows.unit, weight=self.dummies.weight)
+        return list(ordered_map(with_units, list(self.dummies.factors)))
+
+    def _level_sums(self, by_unit: Array) -> Array:
+        """B' times (N, K) values."""
+        return np.vstack([table.matrix.T @ by_unit for table in self._by_unit])
+
+    @cached_property
+    def _within(self) -> NormalEquations:
+        """D'QD = D'D − B'diag(1/T_i)B."""
+        pooled, by_unit = at_once(lambda: self.dummies.equations, lambda: self._by_unit)
+
+        def times(alpha: Array) -> Array:
+            return pooled.times(alpha) - self._level_sums(self.effect_means(alpha))
+
+        whole, shares = self.dummies.totals, 1 / self.size[:, None]
+        diagonal = whole - np.vstack([table.matrix.power(2).T @ shares for table in by_unit])[:, 0]
+        preconditioner = 1 / np.where(diagonal > 1e-10 * whole, diagonal, np.inf)
+        return NormalEquations(times, preconditioner, self._on_iteration)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around the threads that use it: shows their progress, and stops them all together."""
+        _ = self.dummies  # before the threads that share them start
+        with progress.task("Absorbing effects", None) as self._advance:
+            try:
+                yield
+            except BaseException:
+                self._abandoned = True  # so that the other threads stop too
+                raise
+
+    def _on_iteration(self, done: int) -> None:
+        if self._abandoned:
+            raise CancelledError
+        with self._lock:  # columns are solved on several threads
+            self._advance(done)
+
+    @cached_property
+    def unit_groups(self) -> list[Array]:
+        return self.dummies.unit_groups(self.rows.unit, self._by_unit)
+
+    @cached_property
+    def between_rank(self) -> int:
+        return Dummies(self.unit_groups, np.ones(len(self.size))).rank
+
+    @cached_property
+    def within_rank(self) -> int:
+        if sum(self.dummies.levels) <= MAX_EXACT_LEVELS:
+            return self._within.exact_rank()
+        return self.dummies.rank - self.between_rank
+
+    def effects_on(self, block: Block, alpha: Array) -> Array:
+        """Dα on a block, (K, rows), for (levels, K) effects."""
+        by_factor = self.dummies.by_factor(alpha)
+        parts = (
+            np.ascontiguousarray(own.T).take(codes, axis=1)
+            for own, codes in zip(by_factor, block.effects, strict=True)
+        )
+        return block.scaled(reduce(operator.iadd, parts))
+
+    def effect_means(self, alpha: Array) -> Array:
+        """The unit means of Dα, for (levels, K) effects."""
+        pairs = zip(self._by_unit, self.dummies.by_factor(alpha), strict=True)
+        sums = reduce(operator.iadd, (table.matrix @ own for table, own in pairs))
+        return np.asarray(sums / self.size[:, None])
+
+    def _right_sides(self, column_of: Callable[[int], Array], columns: Sequence[int]) -> Array:
+        """(levels, K): D'v for some columns."""
+        sums = ordered_map(lambda c: self.dummies.sums(self.rows.scaled(column_of(c))), columns)
+        return np.reshape(list(sums), (len(columns), sum(self.dummies.levels))).T
+
+    def pooled_effects(self) -> Array:
+        """(levels, columns): for each variable v, the α with D'D·α = D'v."""
+        moments = self.panel.moments
+        lengths = np.hypot(moments.lengths, moments.centre * np.sqrt(self.size.sum()))[:-1]
+        right = self._right_sides(self.column, range(len(lengths)))
+        return self.dummies.equations.solve(right, lengths)
+
+    def within_effects(self, columns: Array) -> Array:
+        """(levels, K): for each of these variables v, the α with D'QD·α = D'Qv."""
+        moments = self.panel.moments
+
+        def deviations(column: int) -> Array:
+            means = moments.means[:, column] + moments.centre[column]
+            return self.column(column) - self.rows.scaled(means.take(self.rows.unit))
+
+        right = self._right_sides(deviations, columns.tolist())
+        return self._within.solve(right, np.linalg.norm(moments.within[:, columns], axis=0))
+
+    def between_effects(self, means: Array, weight: Array) -> Array:
+        """The weighted projection of (N, K) unit values on S."""
+        if (key := weight.tobytes()) not in self._groups_weighted:
+            self._groups_weighted[key] = Dummies(self.unit_groups, weight)
+        return self._groups_weighted[key].fitted(means)
+
+    @cached_property
+    def hides_a_combination(self) -> bool:
+        """Whether D has a time-invariant combination outside S, as age and year do.
+
+        What the within solution misses of random effects is such a combination.
+        """
+        if len(self.names) == 1:
+            return False
+        alpha = np.random.default_rng(0).standard_normal((sum(self.dummies.levels), 1))
+        length = np.sqrt(self.size.sum(keepdims=True))
+        missed = alpha - self._within.solve(self._within.times(alpha), length)
+        means = self.effect_means(missed)
+        outside = means - self.between_effects(means, self.size)
+        return bool(np.sqrt(self.size @ outside**2) > 1e-6 * length)
+
+    def leaks(self, values: Array, weight: Array, tolerance: float) -> tuple[Array, Array]:
+        """The effects α through which an error in Dα̂ reaches Σ weight_i·value_i·a_i, for (N, K)
+        unit values net of S; and the within cross-products of those effects."""
+        shares = values * (weight / self.size)[:, None]
+        right = self._level_sums(shares)
+        alpha = self._within.solve(right, np.sqrt(self.size @ shares**2), tolerance)
+        return alpha, alpha.T @ self._within.times(alpha)
+
+    def traces(self, z_means: Array) -> tuple[float, float]:
+        """The effects' parts of the two traces in FEVD's σu²: tr((D'QD)⁺D'P·M_Z·PD), and
+        Σ T_i·H_ii for the leverages H of S, less that of the constant, which S spans.
+
+        A small panel gets them exactly. In a larger one they are small beside the other terms,
+        and come from random signs, dealt in the order of the ids (Hutchinson's estimator).
+        """
+        size, count = self.size, max(1, _PROBED_UNITS // len(self.size))
+        if len(size) <= _MOST_EXACT_UNITS:
+            probes = np.eye(len(size))
+        else:
+            assert self.panel.unit_ranks is not None
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(size), count))
+            probes = signs[self.panel.unit_ranks()] / np.sqrt(count)
+        root = np.sqrt(size)[:, None]
+        on_s = self.between_effects(probes / root, size) * root
+        leverage = size.mean() * self.between_rank + (size - size.mean()) @ (probes * on_s).sum(
+            axis=1
+        )
+        leverage -= size @ size / size.sum()
+        left = probes - on_s
+        lengths = np.sqrt(size @ z_means**2)  # or lstsq would take a small z for rounding
+        Z = z_means[:, lengths > 0] / lengths[lengths > 0] * root
+        left -= Z @ np.linalg.lstsq(Z, left)[0]
+        # A probe that S spans leaves only rounding error, which no tolerance could be met for.
+        left = left[:, np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(probes, axis=0)]
+        return float(np.trace(self.leaks(left / root, size, 1e-5)[1])), float(leverage)

@@ -1,1 +1,0 @@
-"""The estimators: small functions of a panel's moments."""

@@ -1,1 +1,0 @@
-"""--absorb: a transformation that gives the estimators the numbers of explicit dummies D."""

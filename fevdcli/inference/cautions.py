@@ -1,0 +1,132 @@
+"""Why a coefficient or its interval cannot be trusted: the reasons behind the daggers."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..catalog import COVARIANCES
+from .fit import WEAK_F
+from .fitted import FEW_EFFECTIVE_CLUSTERS, Fitted
+
+STAGE2_SHORTFALL = 1.1
+DYADIC_SHORTFALL = 1.25
+CONTRAST_LEVEL = 0.05
+
+ARBITRARY = (
+    "This estimate is arbitrary: the term is collinear with one that was omitted, such as a "
+    "period dummy, and its value depends on which one went."
+)
+ONE_CLUSTER = "One cluster alone identifies this estimate, so no interval for it can be trusted."
+NEARLY_SPANNED = (
+    "The absorbed effects leave under a thousandth of this variable, which may be only how the "
+    "file rounded it. If so, remove it."
+)
+ENDOGENOUS_RARE = (
+    "This estimate differs from FE's at the 5% level, so the variable looks correlated with the "
+    "unit effect. Move it to --x."
+)
+CHOSEN_BY_DATA = (
+    "This estimate leans towards one that may be biased, so its interval is too short. "
+    "Use the Anderson-Rubin set of the ht model."
+)
+B_TAKEN_AS_KNOWN = (
+    "Stage 2 takes the slopes of stage 1 as known, so this interval is too short. "
+    "Read FEVD's instead."
+)
+LAG_BIAS = "A lag of y beside unit effects biases this estimate."
+SHARED_MEMBERS = "Pairs that share a member have correlated errors, so this interval is too short."
+REJECTED = "The data reject the instruments behind this estimate, so it may be biased."
+_WEAK = f"Weak instruments (F under {WEAK_F}) may bias this estimate and shorten its interval."
+_UNJUDGED = "The strength of the instruments cannot be judged"
+
+
+class Remedies(Protocol):
+    """What the user can do about a reason, as a sentence to add to it. That depends on the whole
+    command, since advice must never name a flag that the command would refuse."""
+
+    def for_lags(self) -> str: ...
+    def for_rejected_instruments(self) -> str: ...
+    def for_pairs(self) -> str: ...
+    def for_few_clusters(self) -> str: ...
+
+
+class Cautions:
+    """A term gets the gravest of its reasons."""
+
+    def __init__(
+        self, model: Fitted, remedies: Remedies, bases: Sequence[str], lag_biased: Sequence[str]
+    ) -> None:
+        """`bases` are the base levels of factors, and `lag_biased` the terms that an uncorrected
+        lag of y biases."""
+        self._model, self._remedies, self._lag_biased = model, remedies, lag_biased
+        self._names = np.array(model.fit.names)
+        self._null_vectors = self._beyond(bases) * (self._names != "_cons")[:, None]
+        self._arbitrary = self._null_vectors.any(axis=1)
+        self._on_inference: list[str | None] = [None] * len(self._names)
+        for terms, sentence in self._reasons():
+            for place in np.flatnonzero(terms & model.fit.slopes):
+                self._on_inference[place] = self._on_inference[place] or sentence
+
+    def _beyond(self, bases: Sequence[str]) -> Array:
+        """The directions in which the coefficients are free. Omitting a factor's base is how its
+        levels are defined, so that leaves nothing arbitrary."""
+        vectors, omitted = self._model.details.null_vectors, ~self._model.fit.kept
+        if vectors is None:
+            return np.zeros((len(self._names), 0))
+        is_base = np.isin(self._names, bases)
+        of_base, of_other = (vectors[omitted & kind].any(axis=0) for kind in (is_base, ~is_base))
+        return vectors[:, of_other | ~of_base]
+
+    def of_term(self, place: int) -> str | None:
+        return ARBITRARY if self._arbitrary[place] else self._on_inference[place]
+
+    def of_combination(self, weights: Array) -> str | None:
+        """A combination of arbitrary coefficients can itself be identified."""
+        involved, vectors = np.flatnonzero(weights), self._null_vectors
+        moves = np.abs(weights @ vectors) > 1e-6 * (np.abs(weights) @ np.abs(vectors))
+        if moves.any():
+            return ARBITRARY
+        return next(filter(None, (self._on_inference[place] for place in involved)), None)
+
+    def _reasons(self) -> Iterator[tuple[Array, str]]:
+        details, evidence, vcov = self._model.details, self._model.evidence, self._model.vcov
+        assert vcov is not None
+        named, remedies = partial(np.isin, self._names), self._remedies
+        if evidence.on_one_cluster is not None:
+            yield evidence.on_one_cluster, ONE_CLUSTER
+        yield named(details.nearly_spanned), NEARLY_SPANNED
+        if self._lag_biased:
+            yield named(self._lag_biased), LAG_BIAS + remedies.for_lags()
+        differing = [term for term, p in evidence.p_against_within.items() if p < CONTRAST_LEVEL]
+        yield named(differing), ENDOGENOUS_RARE
+        if rejected := evidence.instruments.rejected:
+            yield named(rejected), REJECTED + remedies.for_rejected_instruments()
+        if details.chosen_by_data:
+            suspects = [one.term for own in evidence.instruments.tests for one in own.strengths]
+            yield named(suspects), CHOSEN_BY_DATA
+        for tests in evidence.instruments.tests:
+            weak = [one.term for one in tests.strengths if one.is_weak]
+            remedy = "test" if tests.accepted is None else "set"
+            yield named(weak), f"{_WEAK} Rely on the Anderson-Rubin {remedy}."
+            for one in (one for one in tests.strengths if one.why_undefined):
+                yield self._names == one.term, f"{_UNJUDGED}, since {one.why_undefined}."
+        if (valid := evidence.errors_allowing_for_b) is not None:
+            yield valid > STAGE2_SHORTFALL * vcov.errors, B_TAKEN_AS_KNOWN
+        if evidence.dyadic_errors is not None:
+            too_short = evidence.dyadic_errors > DYADIC_SHORTFALL * vcov.errors
+            if too_short.any():
+                yield too_short, SHARED_MEMBERS + remedies.for_pairs()
+        if evidence.effective_clusters is not None and not COVARIANCES[vcov.kind].bias_reduced:
+            yield from self._few_clusters(evidence.effective_clusters)
+
+    def _few_clusters(self, counts: Array) -> Iterator[tuple[Array, str]]:
+        few = (counts < FEW_EFFECTIVE_CLUSTERS) & self._model.fit.slopes
+        groups = "clusters" if self._model.panel.clusterings else "units"
+        remedy = self._remedies.for_few_clusters() if few.any() else ""
+        rounded = np.minimum(np.rint(counts), FEW_EFFECTIVE_CLUSTERS - 1)
+        for count in np.unique(rounded[few]):
+            cause = f"Too few {groups} decide this estimate (about {count:.0f})"
+            yield few & (rounded == count), f"{cause}, so its interval is too short.{remedy}"

@@ -1,0 +1,112 @@
+"""The sandwich covariances, in the symbols of docs/methods.md.
+
+Scores hold the bread already, so each covariance is a sum M of their squares, times a correction.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+
+from ...arrays import Array
+from ...panel.panel import Dyads
+from ...passes.blocks import Groups
+from ..groupings import Grouping, Groupings
+from ..scores import Scores
+from .covariance import Covariance
+
+Formula = Callable[[Scores, Groupings], Covariance]
+FormulaForAll = Callable[[Sequence[Scores], Groupings], list[Covariance]]
+
+
+def summed_by(needed: Callable[[Groupings], list[Grouping]]) -> Callable[[Formula], FormulaForAll]:
+    """Apply a formula to several models at once. Naming the groups that it sums by lets all their
+    sums share one pass over the rows."""
+
+    def decorate(formula: Formula) -> FormulaForAll:
+        def for_all(models: Sequence[Scores], groups: Groupings) -> list[Covariance]:
+            for scores, grouping in product(models, needed(groups)):
+                grouping.plan(scores)
+            return [formula(scores, groups) for scores in models]
+
+        return for_all
+
+    return decorate
+
+
+def corrected(
+    M: Array, correction: Array | float, df: Array | float, kind: str, terms: Array | None = None
+) -> Covariance:
+    """M times a small-sample correction, which may be for only some `terms`."""
+    root = np.sqrt(np.asarray(correction, float))[..., None] * np.ones(M.shape[-1])
+    if terms is not None:
+        root = np.where(terms, root, 1)
+    matrix = M * root[..., None] * root[..., None, :]
+    by_term = np.broadcast_to(np.asarray(df, float)[..., None], matrix.shape[:-1])
+    return Covariance(matrix, by_term, kind)
+
+
+@summed_by(lambda groups: [groups.rows])
+def hc1(scores: Scores, groups: Groupings) -> Covariance:
+    """V = Σ s_it s_it' · n/df."""
+    n, df = scores.counts.n, scores.counts.df
+    return corrected(scores.squared(groups.rows), n / df, df, "hc1", scores.counts.corrected)
+
+
+@summed_by(lambda groups: groups.clusters)
+def cluster(scores: Scores, groups: Groupings) -> Covariance:
+    """V = Σ s_c s_c' · C/(C − 1) · (n − 1)/(n − K). Two clusterings give M₁ + M₂ − M₁₂."""
+    sums = [scores.squared(clusters) for clusters in groups.clusters]
+    M = sums[0] if len(sums) == 1 else sums[0] + sums[1] - sums[2]
+    counts, C = scores.counts, groups.panel.n_clusters
+    n = counts.n
+    K = counts.k if groups.panel.clusters_hold_units else counts.k + counts.unit_effects
+    # With a cluster for each row of a regression on the units, these are White's errors.
+    df = counts.df if counts.per_unit and n == C else C - 1
+    return corrected(M, C / (C - 1) * (n - 1) / (n - K), df, "cluster", counts.corrected)
+
+
+@summed_by(lambda groups: [groups.pairs])
+def dyadic(scores: Scores, groups: Groupings) -> Covariance:
+    """Aronow, Samii and Assenova's: pairs that share a member are correlated. No correction."""
+    dyads = groups.panel.dyads
+    assert dyads is not None
+    return corrected(dyadic_sum(scores.by(groups.pairs), dyads), 1, dyads.count - 1, "dyadic")
+
+
+def dyadic_sum(by_pair: Array, dyads: Dyads) -> Array:
+    """M = Σ_c S_c S_c' − Σ_p S_p S_p', from the total of each directed pair.
+
+    S_c sums the pairs that hold member c in either role, and S_p both directions of a pair.
+    """
+    first, second = dyads.members[:, : len(by_pair)]
+    distinct = first != second  # a member paired with itself is in only one S_c
+    of_two = by_pair.T[:, distinct]
+    S_c = Groups(np.append(first, second[distinct])).sum(np.hstack([by_pair.T, of_two]))
+    M = S_c @ S_c.T
+    if distinct.any():
+        undirected = np.minimum(first, second) * dyads.count + np.maximum(first, second)
+        S_p = Groups(undirected[distinct]).sum(of_two)
+        M -= S_p @ S_p.T
+    return np.asarray(M)
+
+
+@summed_by(lambda groups: [groups.periods])
+def driscoll_kraay(scores: Scores, groups: Groupings) -> Covariance:
+    """V = Σ_t Σ_s w_ts s_t s_s' · T/(T − 1) · (n − 1)/df, with Bartlett's weights w_ts."""
+    panel, counts = groups.panel, scores.counts
+    assert panel.periods is not None
+    times = panel.periods.line("--vcov dk")[panel.observed_periods]
+    s, T = scores.by(groups.periods)[..., panel.observed_periods, :], len(times)
+    L = default_lags(T) if groups.lags is None else groups.lags
+    M = s.mT @ s
+    for apart in range(1, min(L, T - 1) + 1):
+        # Weights go by the distance in time, which a gap makes longer than `apart`.
+        w = np.maximum(0, 1 - (times[apart:] - times[:-apart]) / (L + 1))
+        crossed = s[..., apart:, :].mT @ (w[:, None] * s[..., :-apart, :])
+        M = M + crossed + crossed.mT
+    return corrected(M, T / (T - 1) * (counts.n - 1) / counts.df, T - 1, "dk", counts.corrected)
+
+
+def default_lags(n_periods: int) -> int:
+    return int(4 * (n_periods / 100) ** (2 / 9))

@@ -1,0 +1,118 @@
+"""Giving fits their covariances, and measuring whether their intervals can be trusted."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..catalog import COVARIANCES, loaded
+from ..errors import EstimationError
+from ..panel.panel import Dyads, Panel
+from ..panel.roles import ColumnRoles
+from .covariances.covariance import Covariance
+from .covariances.formulas import dyadic_sum
+from .covariances.sandwich import Sandwich, whole_unit_sandwich
+from .distributions import two_sided_p
+from .fit import Details, Fit, InstrumentEvidence
+from .scores import Variance
+
+FEW_EFFECTIVE_CLUSTERS = 10
+
+
+@dataclass(eq=False)
+class Evidence:
+    """What the cautions rest on. Arrays have an entry for each term, or are None where a check
+    does not apply."""
+
+    effective_clusters: Array | None = None
+    on_one_cluster: Array | None = None
+    on_rounding: Array | None = None  # the residuals behind its error are rounding error
+    errors_allowing_for_b: Array | None = None
+    dyadic_errors: Array | None = None
+    p_against_within: dict[str, float] = field(default_factory=dict)  # of each rarely changing z
+    instruments: InstrumentEvidence = field(default_factory=InstrumentEvidence)
+
+
+@dataclass(eq=False)
+class Fitted:
+    """A fit with its covariance and its evidence, which the functions below fill in."""
+
+    fit: Fit
+    details: Details
+    panel: Panel  # after any transformation, as are the roles
+    roles: ColumnRoles
+    kind: str  # of the covariance that was asked for
+    rho: float | None = None  # of --ar1
+    vcov: Covariance | None = None
+    third_stage: Covariance | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+
+
+def add_covariances(models: Sequence[Fitted], sandwich: Sandwich, kind: str) -> None:
+    """All that needs no resampling, for models of one panel. They share a pass over the rows."""
+    analytic = [one for one in models if one.fit.scores]
+    own = analytic if sandwich.kind == kind else []
+    valid = {one: fit for one in own if (fit := one.details.allowing_for_b)}
+    third = {one: scores for one in models if (scores := one.fit.third_stage)}
+    fits = [*(one.fit for one in own), *valid.values()]
+    variances = [fit.variance(sandwich.keeps_units_whole) for fit in fits]
+    found = iter(sandwich.totals(variances + [Variance([scores]) for scores in third.values()]))
+    for one in own:
+        one.vcov = next(found)
+    for one in valid:
+        one.evidence.errors_allowing_for_b = next(found).errors
+    for one in third:
+        one.third_stage = next(found)
+    if sandwich.bias_reduced:
+        adjusted = loaded(COVARIANCES[kind].formula)([one.fit for one in analytic], sandwich.groups)
+        for one, vcov in zip(analytic, adjusted, strict=True):
+            one.vcov = vcov
+
+
+class Examination:
+    """The checks on one model. Creating it plans their sums, so that they join the next pass.
+
+    `unit_dyads` are given where the units are pairs, and the covariance does not know it.
+    """
+
+    def __init__(self, model: Fitted, sandwich: Sandwich, unit_dyads: Dyads | None) -> None:
+        self._model, self._sandwich, self._dyads = model, sandwich, unit_dyads
+        fit, groups = model.fit, sandwich.groups
+        self._influence = fit.influence if COVARIANCES[model.kind].independent_clusters else None
+        if self._influence:
+            self._influence.plan(groups)
+        self._by_pair = fit.variance(True).independent if unit_dyads and fit.scores else []
+        for scores in self._by_pair:
+            groups.units.plan(scores)
+
+    def finish(self, level: float) -> None:
+        fit, evidence, groups = self._model.fit, self._model.evidence, self._sandwich.groups
+        if self._dyads and self._by_pair:
+            sums = (dyadic_sum(scores.by(groups.units), self._dyads) for scores in self._by_pair)
+            evidence.dyadic_errors = np.sqrt(sum(map(np.diag, sums)))
+        if self._influence:
+            counts = evidence.effective_clusters = self._influence.effective_clusters(groups)
+            one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units
+            if one_way and (counts[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any():
+                with suppress(EstimationError):  # too large for this; it is marked all the same
+                    evidence.on_one_cluster = self._influence.on_one_cluster(groups)
+        if fit.test_instruments:
+            evidence.instruments = fit.test_instruments(self._sandwich, level)
+        if (gaps := self._model.details.against_within) and gaps.scores:
+            vcov = whole_unit_sandwich(groups.panel).of(gaps.scores)
+            p = two_sided_p(gaps.coef / vcov.errors, vcov.df)
+            evidence.p_against_within = dict(zip(gaps.names, p.tolist(), strict=True))
+
+
+def undefine_rounding(model: Fitted) -> None:
+    """An error no larger than the rounding of the data could make it is not an error."""
+    fit, vcov = model.fit, model.vcov
+    if not (fit.influence and vcov):
+        return
+    sampled = fit.kept & ~np.isin(fit.names, fit.exact)
+    undefined = sampled & (np.abs(np.diag(vcov.matrix)) <= fit.influence.rounding_errors() ** 2)
+    model.evidence.on_rounding, model.vcov = undefined, vcov.undefined_for(undefined)
+    if model.third_stage and undefined.any():  # its residuals are those of the first stage
+        model.third_stage = model.third_stage.undefined_for(np.ones_like(undefined))

@@ -1,0 +1,78 @@
+"""The covariances that need more than scores: the residuals and the influences, taken apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError, require
+from ..inference.covariances.covariance import Covariance
+from ..inference.covariances.formulas import corrected, summed_by
+from ..inference.fit import Fit
+from ..inference.groupings import Groupings
+from ..inference.scores import Scores
+from .cr2.bias_reduced import bias_reduced
+from .influence import LinearInfluence
+from .residuals import on_grid
+from .scores import LinearScores, Product
+
+MAX_UNBALANCED_UNITS = 20_000
+_PAIRS_AT_ONCE = 1 << 22
+
+
+def _product(scores: Scores, kind: str) -> Product:
+    if not isinstance(scores, LinearScores):
+        raise EstimationError(f"--vcov {kind} is for linear models. Use --vcov cluster")
+    return scores.products[0]
+
+
+@summed_by(lambda groups: [])
+def classical(scores: Scores, groups: Groupings) -> Covariance:
+    """V = (F'F)⁻¹ · e'e/df."""
+    own, df = _product(scores, "classical"), scores.counts.df
+    B = own.space.inner(own.influence, own.influence)
+    return corrected(B, own.space.sum_of_squares(own.residual) / df, df, "classical")
+
+
+def cr2(fits: Sequence[Fit], groups: Groupings) -> list[Covariance]:
+    """Bell and McCaffrey's clustered covariance, on residuals adjusted for their leverage."""
+    sources = [fit.influence.sources for fit in fits if isinstance(fit.influence, LinearInfluence)]
+    require(len(sources) == len(fits), "--vcov cr2 is for linear models. Use --vcov cluster")
+    overall_tests = [np.eye(len(fit.names))[fit.slopes] for fit in fits]
+    return bias_reduced(groups).covariances(sources, overall_tests)
+
+
+def panel_corrected(models: Sequence[Scores], groups: Groupings) -> list[Covariance]:
+    """Beck and Katz's V = Σ_t A_t' Σ̂ A_t, for the influences A_t of period t. Σ̂_ij is the mean of
+    e_it e_jt over the periods that units i and j share."""
+    if not models:
+        return []
+    panel = groups.panel
+    require(
+        panel.balanced or panel.n_codes <= MAX_UNBALANCED_UNITS,
+        f"--vcov pcse pairs every two units of an unbalanced panel, up to a limit of "
+        f"{MAX_UNBALANCED_UNITS:,} units. Use --vcov dk or cluster",
+    )
+    products = [_product(scores, "pcse") for scores in models]
+    columns = [(one.space, c) for one in products for c in (one.residual[..., None], one.influence)]
+    *grids, seen = on_grid(panel, columns, "--vcov pcse")
+    return [
+        corrected(_summed_over_periods(e[..., 0], A, seen[..., 0]), 1, np.inf, "pcse")
+        for e, A in zip(grids[::2], grids[1::2], strict=True)
+    ]
+
+
+def _summed_over_periods(residuals: Array, influence: Array, seen: Array) -> Array:
+    """Σ_t A_t' Σ̂ A_t, without ever holding the whole N × N matrix Σ̂."""
+    *draws, n_units, n_periods, width = influence.shape
+    flat = influence.reshape(*draws, n_units, n_periods * width)
+    if seen.all() and n_periods < n_units:
+        halves = (residuals.mT @ flat).reshape(*draws, -1, width)
+        return halves.mT @ halves / n_periods
+    meat = np.zeros((*draws, width, width))
+    step = max(1, _PAIRS_AT_ONCE // n_units)
+    for run in (slice(start, start + step) for start in range(0, n_units, step)):
+        sigma = residuals[..., run, :] @ residuals.mT / np.maximum(seen[run] @ seen.T, 1)
+        weighted = (sigma @ flat).reshape(*draws, -1, width)
+        meat += flat[..., run, :].reshape(*draws, -1, width).mT @ weighted
+    return (meat + meat.mT) / 2

@@ -1,0 +1,96 @@
+"""How much the rows can move a linear model's coefficients, for the cautions and for CR2."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..arrays import Array
+from ..inference.groupings import Grouping, Groupings
+from ..passes.blocks import Block
+from .cr2.bias_reduced import bias_reduced
+from .regression import ROUNDING_MARGIN, ErrorSource
+from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
+
+
+@dataclass(frozen=True, eq=False)
+class LinearInfluence(Summed):
+    """What it sums is γ, a cluster's part of a coefficient's variance if all clusters had equal
+    errors: Σ d_i² over its units for a time-invariant term, and the sum of its rows' squared
+    influences for any other."""
+
+    sources: Sequence[ErrorSource]
+    invariant: Array  # for each term
+
+    def only(self, terms: Array) -> "LinearInfluence":
+        return LinearInfluence([one.only(terms) for one in self.sources], self.invariant[terms])
+
+    def rounding_errors(self) -> Array:
+        errors = np.zeros(len(self.invariant))
+        for source in self.sources:
+            space, residual = source.regression.space, source.regression.residual[:, None]
+            rounding = space.noise(residual) / np.sqrt(space.moments.n_rows)
+            errors += rounding * np.linalg.norm(space.embed(source.influence), axis=0)
+        return ROUNDING_MARGIN * errors
+
+    def on_one_cluster(self, groups: Groupings) -> Array:
+        return bias_reduced(groups).rests_on_one_cluster(self.sources)
+
+    @property
+    def _has_unit_stage(self) -> bool:
+        return any(source.per_unit for source in self.sources)
+
+    def _clusterings(self, groups: Groupings) -> list[Grouping]:
+        cutting = [one for one in groups.clusters[:2] if one.of_unit is None]
+        units_matter = self._has_unit_stage or groups.panel.clusters_hold_units
+        return (groups.clusters_of_units if units_matter else []) + cutting
+
+    def plan(self, groups: Groupings) -> None:
+        for clusters in self._clusterings(groups):
+            clusters.plan(self)
+
+    def effective_clusters(self, groups: Groupings) -> Array:
+        """(Σγ)²/Σγ² for each term; under two clusterings, the smaller."""
+        counts = []
+        for clusters in self._clusterings(groups):
+            total, of_squares = self.summed_squares(clusters)
+            # The variance of g comes from the units, whatever cuts across them.
+            unaffected = self.invariant & (self._has_unit_stage and clusters.of_unit is None)
+            counts.append(np.where(unaffected, np.inf, total**2 / of_squares))
+        return np.asarray(np.fmin.reduce(counts))
+
+    def squares(self, totals: Array) -> Array:
+        return np.array([totals @ np.ones(totals.shape[1]), np.vecdot(totals, totals)])
+
+    def on_rows(self, block: Block, deviations: Array) -> Array:
+        parts = (
+            s.regression.space.row_values(s.influence, block, deviations) for s in self.sources
+        )
+        return np.square(reduce(np.add, parts))
+
+    def unit_terms(self) -> list[UnitTerm]:
+        return [_UnitShares(self.sources, self.invariant)]
+
+
+class _UnitShares:
+    """Each unit's γ."""
+
+    def __init__(self, sources: Sequence[ErrorSource], invariant: Array) -> None:
+        self._invariant = invariant
+        within = reduce(np.add, (s.regression.space.within_loadings(s.influence) for s in sources))
+        self.need = None if invariant.all() else WithinSum(within[:, ~invariant], squared=True)
+        # FEVD's first stage reaches g only through b, and its x have no part between units.
+        source = next((one for one in reversed(sources) if one.per_unit), sources[0])
+        self._space = source.regression.space
+        self._between = BetweenPart(self._space, source.influence)
+
+    def on(self, run: UnitRun, sums: Array | None) -> Array:
+        shares, weight = np.zeros((len(self._invariant), run.count)), self._space.weight[run.codes]
+        if terms := self._between.terms:
+            np.square(run.values(self._between), out=shares[terms])
+            for share, is_invariant in zip(shares[terms], self._invariant[terms], strict=True):
+                share *= weight**2 if is_invariant else weight
+        if sums is not None:
+            shares[~self._invariant] += sums
+        return shares

@@ -1,0 +1,89 @@
+"""The one solve behind every estimator: least squares, with or without instruments."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra import orthogonalize, times
+from ..arrays import Array
+from .space import Space
+
+ROUNDING_MARGIN = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    space: Space
+    regressors: Array  # loadings
+    coef: Array  # zero where a column was not kept
+    kept: Array
+    independent: Array  # not collinear; if so and yet not kept, the instruments failed it
+    residual: Array  # loadings, from the actual regressors
+    fitted: Array  # loadings of F: the regressors, or their projections on the instruments
+    influence: Array  # loadings of F(F'F)⁻¹, so that coef − truth = influence' errors
+    bread: Array  # (F'F)⁻¹
+
+    @cached_property
+    def rss(self) -> Array:
+        return self.space.sum_of_squares(self.residual)
+
+    @property
+    def rank(self) -> Array:
+        return self.kept.sum(axis=-1)
+
+    @property
+    def is_perfect(self) -> Array:
+        """Whether the residuals are only rounding error."""
+        return (
+            self.rss <= (ROUNDING_MARGIN * self.space.noise(self.residual[..., None])[..., 0]) ** 2
+        )
+
+    @cached_property
+    def null_vectors(self) -> Array:
+        """(K, K). For each collinear regressor, the weights of a combination that is zero."""
+        columns, noise = self.space.embed(self.regressors), self.space.noise(self.regressors)
+        basis = orthogonalize(columns, noise)
+        twins = basis.t @ (basis.q.mT @ columns)
+        vectors = (np.eye(columns.shape[-1]) - twins) * ~basis.kept[..., None, :]
+        # A regressor takes part only if the combination would be more than rounding without it.
+        own_length = 1 / np.linalg.norm(basis.t, axis=-1).clip(min=1e-300)
+        rounding = np.linalg.norm(vectors * noise[..., None], axis=-2)
+        takes_part = np.abs(vectors) * own_length[..., None] > rounding[..., None, :]
+        return np.asarray(vectors * (takes_part | ~basis.kept[..., None]))
+
+
+def regress(
+    space: Space, outcome: Array, regressors: Array, instruments: Array | None = None
+) -> Regression:
+    """All arguments are loadings; `outcome` has one column."""
+    columns, target = space.embed(regressors), space.embed(outcome)
+    noise = space.noise(regressors)
+    basis = orthogonalize(columns, noise)
+    independent, fitted = basis.kept, regressors
+    orthonormal = regressors @ basis.t
+    if instruments is not None:
+        span = orthogonalize(space.embed(instruments), space.noise(instruments))
+        projected = span.q.mT @ columns * independent[..., None, :]
+        basis, target = orthogonalize(projected, noise), span.q.mT @ target
+        directions = instruments @ span.t
+        fitted, orthonormal = directions @ projected, directions @ basis.q
+    coef = (basis.t @ (basis.q.mT @ target))[..., 0]
+    residual = outcome[..., 0] - times(regressors, coef)
+    influence, bread = orthonormal @ basis.t.mT, basis.t @ basis.t.mT
+    return Regression(
+        space, regressors, coef, basis.kept, independent, residual, fitted, influence, bread
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorSource:
+    """A regression whose residuals move a model's coefficients. FEVD has one for each stage."""
+
+    regression: Regression
+    influence: Array  # on the model's coefficients
+    decides: Array  # the coefficients that this regression itself estimates
+    per_unit: bool = False
+
+    def only(self, terms: Array) -> "ErrorSource":
+        return replace(self, influence=self.influence[..., terms], decides=self.decides[..., terms])

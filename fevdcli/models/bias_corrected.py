@@ -1,0 +1,94 @@
+"""The models under --bias-correct: the same steps, after another first stage.
+
+The second stage is Kripfganz and Schwarz's, with the scores s_i = d_i h_i − Gψ_i. There is no third
+stage, since pooled OLS would bring the bias back.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import EstimationError, require
+from ..inference.covariances.sandwich import Sandwich
+from ..inference.fit import Details, Fit, InstrumentEvidence, Stats
+from ..linear.equation import Equation
+from ..linear.fit_statistics import variance_shares
+from ..linear.instruments.tester import judge_instruments
+from ..linear.problem import Problem, shared
+from .fe import within_equation, within_fit
+from .fevd import variance_u
+from .parts.bias_correction import lag_moments, without_lag_bias
+from .parts.hausman_taylor import regressor_groups, too_few_instruments
+from .parts.two_stages import Stages, two_stages
+from .stage2 import fitted_effects
+
+
+@shared
+def corrected_equation(problem: Problem) -> Equation:
+    moments = lag_moments(problem.panel)
+    return without_lag_bias(within_equation(problem), moments)
+
+
+def fe(problem: Problem) -> Fit:
+    return replace(within_fit(corrected_equation(problem)), bias_corrected=True)
+
+
+@shared
+def _weighted_stages(problem: Problem) -> Stages:
+    return two_stages(problem, corrected_equation(problem), problem.pooled)
+
+
+def stage2(problem: Problem) -> Fit:
+    stages = _weighted_stages(problem)
+    fit = _fit(stages, dict)
+    return replace(fit, by_unit=partial(fitted_effects, stages)).only(~stages.is_x)
+
+
+def fevd(problem: Problem) -> Fit:
+    stages = _weighted_stages(problem)
+    return _fit(stages, lambda: variance_shares(variance_u(stages), stages.first.error_variance))
+
+
+def fef(problem: Problem) -> Fit:
+    return _fit(two_stages(problem, corrected_equation(problem), problem.per_unit))
+
+
+def ht(problem: Problem) -> Fit:
+    """Stage 2 by 2SLS, with the unit means of X1 as instruments. A lag of y holds u_i, so it is
+    never one of them."""
+    roles, groups = problem.roles, regressor_groups(problem)
+    require(
+        set(groups.z2) <= set(groups.z),
+        f"--endog names part of a combination of --x that never changes "
+        f"({roles.listed(groups.z2)}). Name the combination itself in --z",
+    )
+    first, x1 = corrected_equation(problem), [c for c in groups.x1 if c not in roles.y_lags]
+    instrumented = Problem(problem.panel, replace(roles, instrumented=groups.z2, instruments=x1))
+    try:
+        stages = two_stages(instrumented, first, problem.pooled)
+    except EstimationError as error:
+        raise EstimationError(
+            too_few_instruments(roles, groups.z2, x1) if groups.z2 else error
+        ) from None
+
+    def test_instruments(sandwich: Sandwich, level: float) -> InstrumentEvidence:
+        found = judge_instruments(stages.identifications, sandwich, level)
+        resting = roles.named(roles.z) if found.rejected else []
+        return replace(found, rejected=resting)
+
+    return replace(_fit(stages), test_instruments=test_instruments)
+
+
+def _fit(stages: Stages, stats: Callable[[], Stats] | None = None) -> Fit:
+    def details() -> Details:
+        return stages.details(
+            stats() if stats else {"sigma_e": np.sqrt(stages.first.error_variance)}
+        )
+
+    def by_unit() -> dict[str, Array]:
+        return dict.fromkeys(["unit_effect", "h"], stages.problem.pooled.unit_column(stages.h))
+
+    return replace(stages.fit(details, by_unit), bias_corrected=True)

@@ -1,0 +1,62 @@
+"""The role of each column of a panel in the model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors import listing
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
+from .moments import CONSTANT
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnRoles:
+    """Roles as column numbers."""
+
+    names: Sequence[str]
+    y: int
+    x: Sequence[int]  # time-varying
+    z: Sequence[int]  # time-invariant or rarely changing
+    endog: Sequence[int]  # correlated with the unit effect
+    constant_in_time: Sequence[int]  # before any transformation
+    instrumented: Sequence[int] = ()
+    instruments: Sequence[int] = ()
+    ht_style: str = DEFAULT_HT_STYLE
+    fevd_se: str = DEFAULT_FEVD_SE
+    only_earlier: Sequence[int] = ()  # levels that only fd sees, in the rows before the sample's
+    y_lags: Mapping[int, int] = field(default_factory=dict)  # the order of each lag of y
+    endog_is_default: bool = False  # all of X, since --endog named nothing
+    absorbed_instruments: Sequence[int] = ()  # no longer among `instruments`
+    z_taken_as_x: Sequence[int] = ()  # in X only because stage 2 cannot estimate them
+    effects: Sequence[str] = ()  # the names of those in --absorb, which are no columns
+    x1_as_read: Sequence[int] | None = None  # copies of X1 from before they were swept out
+
+    @property
+    def regressors(self) -> list[int]:
+        return sorted([*self.x, *self.z])
+
+    @property
+    def rarely_changing(self) -> list[int]:
+        return [column for column in self.z if column not in self.constant_in_time]
+
+    @property
+    def listed_x(self) -> list[int]:
+        """X without the z that were moved into it."""
+        return [column for column in self.x if column not in self.z_taken_as_x]
+
+    @property
+    def x1_instruments(self) -> list[int]:
+        """The columns whose unit means are Hausman and Taylor's instruments."""
+        x1 = [column for column in self.varying(self.regressors) if column not in self.endog]
+        return x1 if self.x1_as_read is None else list(self.x1_as_read)
+
+    def varying(self, columns: Sequence[int]) -> list[int]:
+        return [column for column in columns if column not in self.constant_in_time]
+
+    def invariant(self, columns: Sequence[int]) -> list[int]:
+        return [column for column in columns if column in self.constant_in_time]
+
+    def named(self, columns: Sequence[int]) -> list[str]:
+        return ["_cons" if column == CONSTANT else self.names[column] for column in columns]
+
+    def listed(self, columns: Sequence[int]) -> str:
+        return listing(self.named(columns)) or "none"

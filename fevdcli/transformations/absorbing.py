@@ -1,0 +1,264 @@
+"""The panels on which the ordinary estimators give the numbers of explicit dummies.
+
+Each column v becomes v − Dα_v, with α_v from the within regression on D, and its unit mean is
+taken net of S, the time-invariant part of D. That settles b and g. The error in α̂ reaches a
+unit-level moment only through a few combinations of D, one for each unit-level instrument. Those
+*leaks* stay in the model as hidden regressors, so the usual formulas allow for α̂, and an
+over-identified HT can move it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from ..algebra import orthogonalize
+from ..arrays import Array
+from ..effects.sweep import Sweep
+from ..errors import EstimationError, listing, require
+from ..linear.problem import Absorbed, Problem, shared
+from ..models.parts.hausman_taylor import variance_components
+from ..models.parts.variance_components import components
+from ..panel.moments import INVARIANT_RATIO
+from ..panel.panel import Panel
+from ..panel.roles import ColumnRoles
+from ..passes.blocks import Block
+from ..passes.folds import as_run
+from ..passes.parallel import at_once
+
+_SOLVER_NOISE = 1e-8  # of a column's SD: what the iteration may leave of a combination that is zero
+NEARLY_SPANNED = 1e-3  # of a column's length
+_LEAK_TOLERANCE, _LOOSE_LEAK_TOLERANCE = 1e-9, 1e-6
+ColumnsOn = Callable[[Block], Array]  # a form's (columns, rows) values on a block of the sample
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorbedForm:
+    problem: Problem
+    columns_on: ColumnsOn
+    spanned: Sequence[int]  # the regressors of which the effects leave nothing
+    nearly_spanned: Sequence[int]  # what is left of these may be how the file rounded them
+    made_invariant: Sequence[int] = ()
+
+
+def _varying_only(panel: Panel, varying: Array) -> Panel:
+    return replace(panel, moments=panel.moments.varying_only(np.append(varying, False)))
+
+
+def _without_instruments(roles: ColumnRoles, spanned: Array) -> ColumnRoles:
+    absorbed = [column for column in roles.instruments if spanned[column]]
+    left = [column for column in roles.instruments if not spanned[column]]
+    return replace(roles, instruments=left, absorbed_instruments=absorbed)
+
+
+class AbsorbedForms:
+    def __init__(self, sweep: Sweep, roles: ColumnRoles) -> None:
+        self.sweep, self._roles, moments = sweep, roles, sweep.panel.moments
+        self._total_weight = moments.size.sum()
+        self._within_length = np.linalg.norm(moments.within, axis=0)[:-1]
+        self._length = moments.lengths[:-1]
+        self._rounding = moments.noise[:-1] * np.sqrt(self._total_weight)
+
+    def _negligible(self, before: Array) -> Array:
+        """The length up to which nothing is left of each column, given its length `before` the
+        effects were taken out."""
+        return np.asarray(np.maximum(INVARIANT_RATIO * before, self._rounding))
+
+    def _regressors(self, chosen: Array) -> list[int]:
+        return [column for column in self._roles.regressors if chosen[column]]
+
+    def _require_outcome(self, vanishes: Array) -> None:
+        name = self._roles.names[self._roles.y]
+        require(
+            not vanishes[self._roles.y],
+            f"the effects of --absorb explain all of {name}. Absorb fewer",
+        )
+
+    def _panel(self, columns_on: ColumnsOn, sources: Sequence[int], n_leaks: int = 0) -> Panel:
+        """`sources` are the variables behind the columns, which the leaks follow."""
+        noise = (self._rounding + _SOLVER_NOISE * self._length) / np.sqrt(self._total_weight)
+        noise = np.append(noise[list(sources)], np.full(n_leaks, _SOLVER_NOISE))
+        return self.sweep.panel.with_columns(self.sweep.blocks, columns_on, noise)
+
+    @property
+    def pooled(self) -> AbsorbedForm:
+        """The residuals of every column on D."""
+        sweep, columns = self.sweep, range(len(self._length))
+        alpha = sweep.pooled_effects()
+
+        def residuals(block: Block, zeroed: Sequence[int] = ()) -> Array:
+            values = block.values - sweep.effects_on(block, alpha)
+            values[list(zeroed)] = 0
+            return np.asarray(values)
+
+        panel = self._panel(residuals, columns)
+        left = panel.moments.lengths[:-1]
+        spanned = left <= self._negligible(self._length)
+        self._require_outcome(spanned)
+        columns_on = partial(residuals, zeroed=np.flatnonzero(spanned).tolist())
+        if spanned.any():
+            panel = self._panel(columns_on, columns)
+        roles = _without_instruments(self._roles, spanned)
+        problem = Problem(panel, roles, Absorbed(sweep.dummies.rank - 1))
+        nearly = self._regressors(~spanned & (left < NEARLY_SPANNED * self._length))
+        return AbsorbedForm(problem, columns_on, self._regressors(spanned), nearly)
+
+    @cached_property
+    def within(self) -> AbsorbedForm:
+        """v − Dα_v, where α_v is zero if v is time-invariant."""
+        sweep, roles, varied = self.sweep, self._roles, self.sweep.panel.moments.varying[:-1]
+        alpha = sweep.within_effects(np.flatnonzero(varied))
+
+        def swept(block: Block) -> Array:
+            values = block.values.copy()
+            values[as_run(np.flatnonzero(varied))] -= sweep.effects_on(block, alpha)
+            return values
+
+        panel, rank = at_once(
+            lambda: _varying_only(self._panel(swept, range(len(varied))), varied),
+            lambda: sweep.within_rank,
+        )
+        left = np.linalg.norm(panel.moments.within, axis=0)[:-1]
+        vanishes = left <= self._negligible(self._within_length)
+        nearly = self._regressors(~vanishes & (left < NEARLY_SPANNED * self._within_length))
+        self._require_outcome(vanishes & varied)
+        panel = _varying_only(panel, ~vanishes)
+        roles = replace(roles, constant_in_time=np.flatnonzero(vanishes).tolist())
+        roles = _without_instruments(roles, vanishes & varied)
+        problem = Problem(panel, roles, Absorbed(rank))
+        return AbsorbedForm(problem, swept, self._regressors(vanishes & varied), nearly)
+
+    @cached_property
+    def weighted(self) -> AbsorbedForm:
+        """For a second stage with weights T_i."""
+        return self._two_stage(self.sweep.size, with_traces=True)
+
+    @property
+    def unweighted(self) -> AbsorbedForm:
+        return self._two_stage(self.sweep.size / self.sweep.panel.moments.rows)
+
+    @property
+    def quasi_demeaned(self) -> AbsorbedForm:
+        """For HT. These weights rest on its variance components, which are therefore settled."""
+        found = variance_components(self.weighted.problem)
+        proportional = not np.ptp(found.space.scale)
+        form = self.weighted if proportional else self._two_stage(found.space.weight)
+        problem = replace(form.problem)
+        problem.parts[variance_components] = components(
+            problem.moments, found.variance_u, found.variance_e
+        )
+        return replace(form, problem=problem)
+
+    def _two_stage(self, weight: Array, with_traces: bool = False) -> AbsorbedForm:
+        sweep, roles = self.sweep, self._roles
+        within, hides = at_once(lambda: self.within, lambda: sweep.hides_a_combination)
+        if hides:
+            raise EstimationError(
+                f"a combination of the effects in --absorb ({listing(sweep.names)}) never changes "
+                "within a unit, as age less the year does, so the unit effects are arbitrary. "
+                "Move one of them to --x as a factor"
+            )
+        require(
+            sweep.between_rank < len(sweep.size),
+            f"the effects of --absorb ({listing(sweep.names)}) hold a dummy for every unit, so "
+            "nothing is left between units. Absorb only effects that several units share",
+        )
+        varied, still_varies = sweep.panel.moments.varying[:-1], within.problem.moments.varying[:-1]
+        # Instruments between units are the file's own values, not those net of D.
+        x1 = [c for c in roles.regressors if varied[c] and c not in roles.endog]
+        of_x = set(roles.x) & set(roles.instrumented)
+        as_read = [] if of_x else [c for c in roles.instruments if varied[c]]
+        width, sources = len(varied), [*range(len(varied)), *x1]
+        unswept = np.isin(np.arange(len(sources)), as_read) | (np.arange(len(sources)) >= width)
+        raw, swept = (
+            form.means + form.centre for form in (sweep.panel.moments, within.problem.moments)
+        )
+        means = np.where(unswept, raw[:, sources], swept[:, sources])
+        net = means - sweep.between_effects(means, weight)
+        left = np.sqrt(sweep.size @ net**2)
+        spanned = left <= self._negligible(self._length)[sources]
+        net[:, spanned] = 0
+        left, spanned = left[:width], spanned[:width]  # without the copies of X1
+        nearly = self._regressors(~spanned & ~still_varies & (left < NEARLY_SPANNED * self._length))
+
+        # Only an instrumented z has a use for what the effects leave of an instrument's means.
+        means_used = not set(roles.z).isdisjoint(roles.instrumented)
+        lost_instruments = ~still_varies & (spanned | (varied & (not means_used)))
+        new_roles = _without_instruments(self._roles_after(x1), lost_instruments)
+        unit_level = [*new_roles.z, *roles.instruments, *range(width, len(sources))]
+        if not self._has_full_rank(new_roles.x):  # a combination of them will join Z
+            unit_level += new_roles.x
+        # Only an over-identified model can move a leak's coefficient; otherwise errors alone do.
+        tolerance = _LEAK_TOLERANCE if x1 or roles.instruments else _LOOSE_LEAK_TOLERANCE
+        leaks = self._leaks(net[:, unit_level], weight, tolerance)
+        leak_effects = sweep.between_effects(sweep.effect_means(leaks), weight)
+        hidden = list(range(len(sources), len(sources) + leaks.shape[1]))
+        varying = np.append(unswept | still_varies[sources], np.ones(len(hidden), bool))
+
+        # What each unit's rows move by, or are set to where a column does not vary.
+        offsets = np.hstack([np.where(varying[: len(sources)], net - means, net), -leak_effects])
+
+        def columns_on(block: Block) -> Array:
+            values = block.scaled(block.units.broadcast(offsets[block.units.codes].T))
+            swept = within.columns_on(block)
+            for place in np.flatnonzero(varying[: len(sources)]):
+                values[place] += (block.values if unswept[place] else swept)[sources[place]]
+            values[len(sources) :] += sweep.effects_on(block, leaks)
+            return values
+
+        traces = cache(partial(sweep.traces, net[:, new_roles.z]))
+        panel, _ = at_once(
+            lambda: _varying_only(self._panel(columns_on, sources, len(hidden)), varying),
+            lambda: with_traces and traces(),
+        )
+        new_roles = replace(
+            new_roles,
+            names=[*new_roles.names, *(f"_leak{place}" for place in hidden)],
+            x=[*new_roles.x, *hidden],
+            endog=[*new_roles.endog, *hidden],
+            x1_as_read=range(width, width + len(x1)),
+        )
+        absorbed = Absorbed(sweep.within_rank - len(hidden), sweep.between_rank - 1, hidden, traces)
+        lost = self._regressors(spanned & ~still_varies)
+        moved = [column for column in within.spanned if column not in lost]
+        problem = Problem(panel, new_roles, absorbed)
+        nearly += within.nearly_spanned
+        return AbsorbedForm(problem, columns_on, lost, nearly, moved)
+
+    def _roles_after(self, copies: Sequence[int]) -> ColumnRoles:
+        """An x that changes only as the effects do is time-invariant, and joins Z. It is a
+        combination with D, so in HT it is endogenous whenever --endog is given."""
+        roles, moved = self.within.problem.roles, set(self.within.spanned)
+        endog = set(roles.endog) - moved if roles.endog_is_default else set(roles.endog) | moved
+        return replace(
+            roles,
+            names=[*roles.names, *roles.named(copies)],
+            x=[column for column in roles.x if column not in moved],
+            z=sorted({*roles.z, *moved}),
+            endog=sorted(endog),
+            instruments=self._roles.instruments,
+        )
+
+    def _has_full_rank(self, columns: Sequence[int]) -> bool:
+        space = self.within.problem.pooled
+        within = space.within(columns)
+        return bool(orthogonalize(space.embed(within), space.noise(within)).kept.all())
+
+    def _leaks(self, instruments: Array, weight: Array, tolerance: float) -> Array:
+        """(levels, leaks) effects."""
+        sweep = self.sweep
+        lengths = np.sqrt(weight**2 / sweep.size @ instruments**2)
+        instruments = instruments[:, lengths > 0] / lengths[lengths > 0]
+        alpha, gram = sweep.leaks(instruments, weight, tolerance)
+        strengths, directions = np.linalg.eigh(gram)
+        # Orthonormal within units; on a balanced panel none is left.
+        strong = strengths > 1e-13
+        return np.asarray(
+            alpha @ directions[:, strong] / np.sqrt(strengths[strong] / self._total_weight)
+        )
+
+
+@shared
+def absorbed_forms(problem: Problem) -> AbsorbedForms:
+    return AbsorbedForms(Sweep(problem.panel, problem.roles.effects), problem.roles)

@@ -1,0 +1,142 @@
+"""Which transformations a model's columns go through, and running them.
+
+Models with the same steps share one transformed problem, and so share their passes over the rows.
+"""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+
+from ..arrays import Array
+from ..catalog import Model, Sweeping
+from ..errors import EstimationError, require
+from ..inference.fit import Fit
+from ..linear.problem import Problem
+from ..linear.residuals import lag_products
+from ..models.fe import within_equation
+from ..models.pols import pooled_equation
+from ..panel.moments import INVARIANT_RATIO, Moments
+from ..panel.panel import Panel
+from ..panel.roles import ColumnRoles
+from ..panel.transforms import differenced, prais_winsten
+from ..passes.parallel import at_once
+from .absorbed_fit import without_hidden
+from .absorbing import AbsorbedForm, absorbed_forms
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    problem: Problem
+    rho: float | None = None  # of --ar1
+    as_shown: Callable[[Fit, Model], Fit] = lambda fit, model: fit  # hides what a step added
+
+
+Step = Callable[[Transformed], Transformed]
+Steps = tuple[Step, ...]
+Outcomes = dict[Steps, Transformed | EstimationError]
+
+
+def steps_for(model: Model, ar1: bool, absorbs: bool) -> Steps:
+    steps: list[Step] = []
+    if model.differenced:
+        steps.append(differences)
+    if ar1:
+        steps.append(PraisWinsten(model.unit_effects))
+    if absorbs and model.sweeping:
+        steps.append(Absorbing(model.sweeping))
+    return tuple(steps)
+
+
+def transformed(problem: Problem, steps: Steps) -> Transformed:
+    return reduce(lambda before, step: step(before), steps, Transformed(problem))
+
+
+def transformed_each_way(problem: Problem, ways: Collection[Steps]) -> Outcomes:
+    """Each transformed problem, or the reason that there is none."""
+
+    def attempts(chain: Iterable[Steps]) -> Outcomes:
+        found: Outcomes = {}
+        for steps in chain:
+            try:
+                found[steps] = transformed(problem, steps)
+            except EstimationError as error:
+                found[steps] = error
+        return found
+
+    if not problem.roles.effects:
+        return attempts(ways)
+    # The sweeps with unit effects build on one another, and the pooled one can run beside them.
+    # The plain within sweep goes last, since the others make it alongside work of their own.
+    pooled = [steps for steps in ways if Absorbing("pooled") in steps]
+    within = sorted((w for w in ways if w not in pooled), key=lambda w: Absorbing("within") in w)
+    with absorbed_forms(problem).sweep.running():
+        found = at_once(*(partial(attempts, chain) for chain in (within, pooled) if chain))
+    return {steps: outcome for chain in found for steps, outcome in chain.items()}
+
+
+def differences(before: Transformed) -> Transformed:
+    levels, roles = before.problem.panel, before.problem.roles
+    if levels.differences:
+        return replace(before, problem=_differenced_before_filter(levels, roles))
+    assert levels.periods is not None
+    panel = levels.transformed(partial(differenced, levels.periods.line("fd")), invertible=False)
+    return replace(before, problem=Problem(panel, roles))
+
+
+def _differenced_before_filter(levels: Panel, roles: ColumnRoles) -> Problem:
+    """What is constant in the sample may still differ from the period before it."""
+    panel = levels.differenced_before_filter()
+
+    def sd(moments: Moments) -> Array:
+        return moments.lengths / np.sqrt(moments.size.sum())
+
+    changes = np.hypot(sd(panel.moments), panel.moments.origin)[:-1]
+    rounding = np.maximum(INVARIANT_RATIO * sd(levels.moments), panel.moments.noise)
+    still = changes <= rounding[:-1]
+    roles = replace(
+        roles, x=[*roles.x, *roles.only_earlier], constant_in_time=np.flatnonzero(still).tolist()
+    )
+    return Problem(panel, roles)
+
+
+@dataclass(frozen=True)
+class PraisWinsten:
+    """v_t − ρ·v_(t−1), with ρ from the residuals of `fe` if `unit_effects`, else of `pols`."""
+
+    unit_effects: bool
+
+    def __call__(self, before: Transformed) -> Transformed:
+        panel = before.problem.panel
+        assert panel.periods is not None
+        line, rho = panel.periods.line("--ar1"), self._rho(before.problem)
+        if abs(rho) > 1 - 1e-9:
+            raise EstimationError(
+                f"the AR(1) coefficient is {rho:.3f}, not inside (-1, 1). Drop --ar1, or use fd"
+            )
+        panel = panel.transformed(partial(prais_winsten, line, rho), invertible=True)
+        return replace(before, problem=Problem(panel, before.problem.roles), rho=rho)
+
+    def _rho(self, problem: Problem) -> float:
+        equation = within_equation(problem) if self.unit_effects else pooled_equation(problem)
+        crossed, squares, pairs = lag_products(problem.panel, equation.regression)
+        usable = squares > 0
+        require(usable.any(), "--ar1 needs residuals in consecutive periods. Check --time")
+        if self.unit_effects:
+            return float(crossed.sum() / squares.sum())
+        slopes = np.clip(crossed[usable] / squares[usable], -1, 1)
+        return float(np.average(slopes, weights=pairs[usable]))
+
+
+@dataclass(frozen=True)
+class Absorbing:
+    """The effects of --absorb swept out, under the weights that a model's stages use."""
+
+    sweeping: Sweeping
+
+    def __call__(self, before: Transformed) -> Transformed:
+        forms = absorbed_forms(before.problem)
+        form: AbsorbedForm = getattr(forms, self.sweeping)
+        as_shown = partial(without_hidden, form, forms.sweep)
+        return replace(before, problem=form.problem, as_shown=as_shown)
