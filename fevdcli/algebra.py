@@ -7,10 +7,6 @@ import numpy as np
 
 from .arrays import Array
 
-_MANY_DRAWS = 32
-_JITTER = 1e-14  # lets Cholesky pass a draw that has lost a column
-_LEAST_PIVOT = 0.05
-
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -28,51 +24,6 @@ def orthogonalize(columns: Array, noise: Array) -> Basis:
     of the columns that were combined. A fixed tolerance would either lose year³ or keep the
     float32 sum of two other variables.
     """
-    if columns.ndim == 3 and len(columns) >= _MANY_DRAWS and columns.shape[-1]:
-        return _like_the_first(columns, np.broadcast_to(noise, columns.shape[::2]))
-    return _gram_schmidt(columns, noise)
-
-
-def _like_the_first(columns: Array, noise: Array) -> Basis:
-    """The first draw's basis makes the others nearly orthonormal, so that Cholesky can finish
-    them, several times faster. A draw that it does not suit goes through Gram-Schmidt."""
-    first = _gram_schmidt(columns[0], noise[0])
-    near = columns @ first.t
-    gram = near.mT @ near
-    np.einsum("dii->di", gram)[...] += np.where(first.kept, _JITTER, 1)
-    try:
-        root = np.linalg.cholesky(gram)
-    except np.linalg.LinAlgError:
-        return _gram_schmidt(columns, noise)
-    finish = _inverse_of_lower(root).mT
-    q, t = near @ finish, first.t @ finish
-    pivots = diagonal(root)
-    suits = (pivots > _LEAST_PIVOT * np.sqrt(diagonal(gram)).clip(min=1)).all(axis=1)
-    suits &= (np.square(noise[:, None]) @ np.square(t) < 1).all(axis=(1, 2))
-    if not first.kept.all():  # what the first draw omits must be collinear in the others too
-        null = (np.eye(len(first.kept)) - first.t @ (first.q.T @ columns[0]))[:, ~first.kept]
-        suits &= (np.square(columns @ null).sum(axis=1) <= np.square(noise) @ np.square(null)).all(
-            axis=1
-        )
-    kept = np.tile(first.kept, (len(columns), 1))
-    if not suits.all():
-        rest = _gram_schmidt(columns[~suits], noise[~suits])
-        q[~suits], t[~suits], kept[~suits] = rest.q, rest.t, rest.kept
-    return Basis(q, t, kept)
-
-
-def _inverse_of_lower(lower: Array) -> Array:
-    """By forward substitution on all the draws at once."""
-    rows = np.ascontiguousarray(np.moveaxis(lower, 0, -1))
-    inverse = np.zeros_like(rows)
-    for place, row in enumerate(rows):
-        inverse[place, :place] = -np.einsum("jd,jkd->kd", row[:place], inverse[:place, :place])
-        inverse[place, place] = 1
-        inverse[place, : place + 1] /= row[place]
-    return np.ascontiguousarray(np.moveaxis(inverse, -1, 0))
-
-
-def _gram_schmidt(columns: Array, noise: Array) -> Basis:
     *draws, height, width = columns.shape
     work = np.zeros((*draws, width, height + width))
     work[..., :height] = columns.mT

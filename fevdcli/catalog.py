@@ -17,7 +17,7 @@ class Model:
     title: str
     summary: str
     takes: tuple[str, ...] = ()  # of the settings that not every model takes
-    example: str = "trade"  # the example of its --help, from cli/manual.py
+    example: str = "trade"  # the example of its --help, from commands/declarations.py
     sweeping: Sweeping | None = None  # None if it cannot take --absorb
     unit_effects: bool = True
     removes_units: bool = False  # and with them all that never changes within a unit

@@ -53,8 +53,8 @@ def small_batches(monkeypatch):
 
     def shrink(rows=17):
         monkeypatch.setattr("fevdcli.readers.source.BATCH_ROWS", rows)
-        monkeypatch.setattr("fevdcli.readers.chunks.CHUNK_BYTES", 2000)
-        monkeypatch.setattr("fevdcli.readers.delimited._CACHED_BYTES", 300)
+        monkeypatch.setattr("fevdcli.readers.text.chunks.CHUNK_BYTES", 2000)
+        monkeypatch.setattr("fevdcli.readers.text.delimited._CACHED_BYTES", 300)
         monkeypatch.setattr("fevdcli.sample.cache.BLOCK_BYTES", 0)
         monkeypatch.setattr("fevdcli.sample.cache.KEY_BYTES", 0 if rows < 10 else 1 << 20)
         monkeypatch.setattr("fevdcli.passes.shelf.MEMORY_BYTES", 500)

@@ -12,7 +12,7 @@ from scipy import stats
 from support import FLAGS, ROLES, X, close, panel, quietly, same_models
 
 import fevdcli
-from fevdcli.workflow.jobs import COMMANDS
+from fevdcli.commands.declarations import COMMANDS
 
 FRAME = panel(11, 60)
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -75,9 +76,10 @@ def test_the_translations_from_stata_run(fevd):
         assert run.code == 0, (line, run.err)
 
 
-def test_the_command_reference_is_current():
-    made = subprocess.run([sys.executable, ROOT / "docs/make_reference.py"], capture_output=True)
-    assert made.stdout.decode() == (ROOT / "docs/commands.md").read_text("utf-8"), made.stderr
+def test_the_generated_files_are_current():
+    generator = runpy.run_path(str(ROOT / "docs/generate.py"))
+    for name in generator["FILES"]:
+        assert generator["text_of"](name) == (ROOT / name).read_text("utf-8"), name
 
 
 def test_install_commands_name_real_extras_and_ci_runs_the_readmes_tests():

@@ -1,1 +1,1 @@
-"""Whole analyses: from data and a spec to a result."""
+"""From data and a spec to fitted models, with their notes and remedies."""

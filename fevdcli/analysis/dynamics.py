@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..inference.fit import Fit
 from ..panel.roles import ColumnRoles
 from ..sample.sample import Sample
-from ..terms.lags import timeless
+from ..terms.meaning import timeless
 from ..terms.roles import Variable
 
 _LONGEST_READY_MADE = 4
@@ -93,11 +93,6 @@ def check_correctable(dynamics: Dynamics, roles: ColumnRoles) -> None:
         raise InputError(
             f"--bias-correct needs a lag of y. Add L.{roles.names[roles.y]} to --x, "
             "or drop the flag."
-        )
-    if rare := roles.rarely_changing:
-        raise InputError(
-            f"--bias-correct needs time-invariant --z, and {roles.listed(rare)} changes. "
-            "Move it to --x."
         )
 
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from ..errors import listing, shell_word
 from ..panel.roles import ColumnRoles
 from ..spec import Spec
-from ..terms.lags import dated_columns
+from ..terms.meaning import dated_columns
 from ..terms.roles import Variable
 from ..terms.syntax import Node
-from .rules import fits_hausman_taylor
+from .settling import fits_hausman_taylor
 
 
 def endog_flag(variables: Sequence[Variable], columns: Iterable[int]) -> str:

@@ -15,7 +15,7 @@ from ..spec import THIRD_STAGE_ERRORS
 from .dynamics import lag_weights, ready_made_notes
 from .records import ModelResult, TestResult
 from .remedies import accepts, advise_covariance, remedy_for_few_clusters, remedy_for_lags
-from .rules import fits_hausman_taylor
+from .settling import fits_hausman_taylor
 from .study import Study
 
 FEW_CLUSTERS = 50

@@ -1,9 +1,12 @@
 """Results as plain records. The JSON format is made of their fields, so none is ever removed."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..catalog import MODELS
+from ..inference.fit import InstrumentTests
 from ..inference.statistic import Statistic
 from ..readers.source import Source
 from ..spec import Spec
@@ -79,12 +82,11 @@ class Provenance:
     rows_read: int
 
     @staticmethod
-    def of(
-        command: str, spec: Spec, source: Source, path: str | None, hashed: bool
-    ) -> "Provenance":
-        return Provenance(
-            command, spec, path, source.sha256() if hashed else None, source.n_rows or 0
-        )
+    def of(command: str, spec: Spec, source: Source, data: Any, hashed: bool) -> "Provenance":
+        """`hashed` asks for the file's SHA-256, which costs a read of all of it."""
+        path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+        sha256 = source.sha256() if hashed else None
+        return Provenance(command, spec, path, sha256, source.n_rows or 0)
 
 
 @dataclass(frozen=True)
@@ -100,74 +102,29 @@ class Comparison:
     period_terms: Sequence[str]
     labels: dict[str, str]
 
-
-@dataclass(frozen=True)
-class Diagnosis:
-    provenance: Provenance
-    n_obs: int
-    n_groups: int
-    tests: list[TestResult]
-    advice: list[str]
-    notes: list[str]
-    labels: dict[str, str]
+    def failure_lines(self) -> list[str]:
+        """One line for each cause, naming the models that it stopped."""
+        stopped: dict[str, list[str]] = {}
+        for name, cause in self.failed.items():
+            stopped.setdefault(cause, []).append(MODELS[name].title)
+        return [
+            f"{', '.join(titles)} cannot be estimated: {cause}" for cause, titles in stopped.items()
+        ]
 
 
-@dataclass(frozen=True)
-class Variation:
-    variable: str
-    n_obs: int
-    n_groups: int
-    t_mean: float
-    mean: float
-    overall_sd: float
-    overall_min: float
-    overall_max: float
-    between_sd: float
-    between_min: float
-    between_max: float
-    within_sd: float
-    within_min: float
-    within_max: float
-    ratio: float
-    reading: str
+# Scripts may find the other tests by their place in the list.
+LISTED_LAST = ("conditional_first_stage", "anderson_rubin")
 
 
-@dataclass(frozen=True)
-class Description:
-    provenance: Provenance
-    panel: dict[str, Any]
-    variables: list[Variation]
-    notes: list[str]
-    labels: dict[str, str]
-
-
-@dataclass(frozen=True)
-class SensitivityPoint:
-    term: str
-    correlation: float
-    coef: float
-    se: float
-    ci_low: float
-    ci_high: float
-
-
-@dataclass(frozen=True)
-class Breakdown:
-    term: str
-    zero_at: float  # the correlation at which the coefficient is zero
-    insignificant_at: float  # 0 if it is insignificant already
-    coef: float  # FEVD's own, at correlation 0
-    se: float
-    caution: str | None
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    provenance: Provenance
-    n_obs: int
-    n_groups: int
-    results: list[SensitivityPoint]
-    breakdown: list[Breakdown]
-    notes: list[str]
-    outcome: str
-    labels: dict[str, str]
+def instrument_results(found: InstrumentTests, model: str) -> list[TestResult]:
+    strengths = found.strengths
+    tests = [
+        TestResult.of("first_stage", s.first_stage, model=model, term=s.term) for s in strengths
+    ]
+    if len(strengths) > 1:
+        tests += [
+            TestResult.of("conditional_first_stage", s.conditional, model=model, term=s.term)
+            for s in strengths
+        ]
+    terms = ", ".join(strength.term for strength in strengths)
+    return [*tests, TestResult.of("anderson_rubin", found.anderson_rubin, model=model, term=terms)]

@@ -10,7 +10,7 @@ from ..inference.cautions import Cautions
 from ..inference.fitted import Fitted
 from ..settings import flag
 from ..spec import DEFAULT_REPS, DEFAULT_SEED, Spec
-from .rules import check_shape, settle
+from .settling import check_shape, settle
 from .study import Study
 
 _NO_REMEDY = " No correction works with these settings."
@@ -47,7 +47,9 @@ def accepts(study: Study, **changes: Any) -> bool:
     by_unit = not spec.cluster or covariance_kind(spec.vcov).dyadic
     panel = replace(study.panel, clusterings=()) if by_unit else study.panel
     try:
-        check_shape(settle(spec, study.command)[0], panel, study.sample.scanner is not None)
+        check_shape(
+            settle(spec, study.command)[0], study.command, panel, study.sample.scanner is not None
+        )
     except InputError:
         return False
     return True

@@ -1,16 +1,20 @@
 """A study: the data loaded as a panel, with every variable in its role."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..catalog import MODELS, covariance_kind, covariance_name
+from ..combinations import RARE_Z, check_choices, choices_of
 from ..errors import InputError
 from ..inference.covariances.formulas import default_lags
 from ..linear.problem import Problem
 from ..models.parts.invariant_combinations import invariant_combinations
 from ..panel.panel import Dyads, Panel
 from ..panel.roles import ColumnRoles
+from ..passes.parallel import steady_arithmetic
+from ..readers import open_source
 from ..readers.source import Source
 from ..sample.load import load_panel
 from ..sample.outcome import choose_outcome
@@ -22,12 +26,15 @@ from .column_roles import column_roles, role_notes
 from .dynamics import Dynamics, check_correctable, find_dynamics
 from .endogeneity import endogeneity_notes
 from .fitting import FitOptions, Fits, fit_models
+from .labels import term_labels
 from .pairs import Pairs
-from .rules import check_shape, fits_hausman_taylor
+from .records import Provenance
+from .settling import check_shape, fits_hausman_taylor, settle
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    command: str
     spec: Spec
     sample: Sample
     panel: Panel
@@ -35,12 +42,18 @@ class Study:
     notes: Sequence[str]
     dynamics: Dynamics
     unit_dyads: Dyads | None  # where the units are pairs, and the covariance does not know it
-    command: str = "compare"
 
     @property
     def absorbed_effects(self) -> list[dict[str, Any]]:
         pairs = zip(self.roles.effects, self.sample.effect_encoders, strict=True)
         return [{"effect": name, "levels": encoder.count} for name, encoder in pairs]
+
+    def provenance(self, data: Any, hashed: bool) -> Provenance:
+        return Provenance.of(self.command, self.spec, self.sample.source, data, hashed)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return term_labels(self.sample.variables, self.sample.source)
 
     def fit(self, names: Sequence[str]) -> Fits:
         spec = self.spec
@@ -57,11 +70,26 @@ class Study:
         return fit_models(self.panel, self.roles, names, options)
 
 
-def load_study(
-    source: Source, spec: Spec, *, whole_units: bool = False, scanner: Scanner | None = None
+@contextmanager
+def opened_study(
+    command: str, data: Any, spec: Spec, scanner: Scanner | None = None, whole_units: bool = False
+) -> Iterator[Study]:
+    """`whole_units` asks for each unit's rows together, as passes along time need them."""
+    spec, notes = settle(spec, command)
+    with steady_arithmetic(), open_source(data, spec) as source:
+        yield _load_study(command, source, spec, notes, scanner, whole_units)
+
+
+def _load_study(
+    command: str,
+    source: Source,
+    spec: Spec,
+    notes: list[str],
+    scanner: Scanner | None,
+    whole_units: bool,
 ) -> Study:
     """`spec` has been settled; what only the data can decide is filled in here."""
-    names, notes = Names(source.columns, source.name), []
+    names = Names(source.columns, source.name)
     if not spec.y:
         spec = replace(spec, y=choose_outcome(source, read_roles(spec, names), names))
         notes.append(f"No --y was given, so {spec.y} was chosen. Name another with --y.")
@@ -79,18 +107,15 @@ def load_study(
     panel, row_notes = load_panel(sample)
     units, clusters = sample.encoders[0], sample.encoders[:2][-1]
     panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
-    check_shape(spec, panel, scanner is not None)
+    check_shape(spec, command, panel, scanner is not None)
     roles = column_roles(spec, sample.variables, panel, endog, instrumented)
     dynamics = find_dynamics(sample, roles)
     effects = ["#".join(encoder.columns) for encoder in sample.effect_encoders]
     roles = replace(roles, y_lags=dynamics.lags, effects=effects)
     if spec.bias_correct:
         check_correctable(dynamics, roles)
-    rare = roles.rarely_changing
-    if spec.absorb and rare and any(MODELS[name].two_stage for name in spec.models):
-        raise InputError(
-            f"--absorb needs time-invariant --z, and {roles.listed(rare)} changes. Move it to --x."
-        )
+    if rare := roles.rarely_changing:
+        check_choices([*choices_of(spec, command), RARE_Z], rare=roles.listed(rare))
     panel, unit_dyads, pair_notes = _with_pairs(panel, sample, spec)
     notes += pair_notes + row_notes + role_notes(spec, sample.variables, roles)
     notes += endogeneity_notes(spec, sample.variables, roles)
@@ -102,7 +127,7 @@ def load_study(
         spec = replace(spec, endog=tuple(roles.named(roles.endog)))
     if "lags" in covariance_kind(spec.vcov).takes and spec.lags is None:
         spec = replace(spec, lags=default_lags(len(panel.observed_periods)))
-    return Study(spec, sample, panel, roles, notes, dynamics, unit_dyads)
+    return Study(command, spec, sample, panel, roles, notes, dynamics, unit_dyads)
 
 
 def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Dyads | None, list[str]]:

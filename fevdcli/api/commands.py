@@ -1,17 +1,18 @@
 """The commands as functions. Keywords are named as the flags are, with _ for -."""
 
+import inspect
 import os
+import textwrap
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from ..catalog import DEFAULT_MODELS, MODELS
-from ..errors import EstimationError, InputError, suggestion
-from ..workflow.execute import compute, deliver, guard, inputs_of
-from ..workflow.jobs import make_job
-from .fitted import FittedValues
-from .indexed import keys_from_index
+from ..commands.declarations import COMMANDS
+from ..commands.running import compute, make_job
+from ..errors import EstimationError, InputError, listing, suggestion
+from ..workflow.jobs import deliver, guard, inputs_of
 from .keywords import (
     CompareKeywords,
     DescribeKeywords,
@@ -20,9 +21,34 @@ from .keywords import (
     FitKeywords,
     SensitivityKeywords,
     TableKeywords,
-    with_keywords_of,
 )
-from .result import Result
+from .result import FittedValues, Result
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_keywords_of(command: str) -> Callable[[Function], Function]:
+    """Spell out a function's keywords for help() and notebooks, from the flags' declarations."""
+
+    def decorate(function: Function) -> Function:
+        declared, signature = COMMANDS[command], inspect.signature(function)
+        settings = declared.settings()
+        *leading, _ = signature.parameters.values()
+        keywords = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+            for name in declared.takes
+        ]
+        lines = [
+            textwrap.fill(
+                f"{name}: {settings[name].help}", 88, initial_indent="  ", subsequent_indent="    "
+            )
+            for name in declared.takes
+        ]
+        function.__signature__ = signature.replace(parameters=[*leading, *keywords])  # type: ignore[attr-defined]
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keywords:", *lines])
+        return function
+
+    return decorate
 
 
 def _anchored(name: str) -> str:
@@ -59,7 +85,7 @@ def _run(
     return Result(report, list(map(_anchored, inputs)), FittedValues(job, report.document))
 
 
-@with_keywords_of("compare")
+@_with_keywords_of("compare")
 def compare(data: Any, **settings: Unpack[CompareKeywords]) -> Result:
     """Several models side by side, from a path or a DataFrame.
 
@@ -71,7 +97,7 @@ def compare(data: Any, **settings: Unpack[CompareKeywords]) -> Result:
     return _run("compare", data, settings)
 
 
-@with_keywords_of(DEFAULT_MODELS[0])  # every model has the same keywords
+@_with_keywords_of(DEFAULT_MODELS[0])  # every model has the same keywords
 def fit(model: str, data: Any, **settings: Unpack[FitKeywords]) -> Result:
     """One model in full, such as `fit("ht", frame, y="y", id="id", x=["x"], z=["z"])`."""
     if model not in MODELS:
@@ -79,25 +105,25 @@ def fit(model: str, data: Any, **settings: Unpack[FitKeywords]) -> Result:
     return _run(model, data, settings)
 
 
-@with_keywords_of("describe")
+@_with_keywords_of("describe")
 def describe(data: Any, **settings: Unpack[DescribeKeywords]) -> Result:
     """The panel's shape, and the between and within variation of each variable."""
     return _run("describe", data, settings)
 
 
-@with_keywords_of("diagnose")
+@_with_keywords_of("diagnose")
 def diagnose(data: Any, **settings: Unpack[DiagnoseKeywords]) -> Result:
     """Specification tests, each with its reading."""
     return _run("diagnose", data, settings)
 
 
-@with_keywords_of("sensitivity")
+@_with_keywords_of("sensitivity")
 def sensitivity(data: Any, **settings: Unpack[SensitivityKeywords]) -> Result:
     """FEVD's coefficients on `z` over a range of correlations with the unit effect."""
     return _run("sensitivity", data, settings)
 
 
-@with_keywords_of("table")
+@_with_keywords_of("table")
 def table(results: Iterable[Result | File], **settings: Unpack[TableKeywords]) -> Result:
     """Results of `compare` and `fit`, or their saved JSON files, side by side."""
     listed = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
@@ -108,3 +134,32 @@ def table(results: Iterable[Result | File], **settings: Unpack[TableKeywords]) -
     contents = [result.to_dict() if isinstance(result, Result) else result for result in listed]
     sources = [name for result in listed if isinstance(result, Result) for name in result._inputs]
     return _run("table", contents, settings, sources)
+
+
+_PERIOD_NAMES = ("year", "time", "date", "period", "quarter", "month", "wave", "t")
+
+
+def keys_from_index(frame: Any, time: Any) -> tuple[Any, dict[str, Any], str]:
+    """The frame with named levels, `id` and `time` (the last level unless given), and a note."""
+    count = frame.index.nlevels
+    names = [
+        name if isinstance(name, str) else f"level_{place}"
+        for place, name in enumerate(frame.index.names)
+    ]
+    frame = frame.copy(deep=False)
+    frame.index = frame.index.set_names(names)
+    if time is None:
+        like_periods = [
+            name.lower() in _PERIOD_NAMES or str(level.dtype).startswith(("datetime", "period"))
+            for name, level in zip(names, frame.index.levels, strict=True)
+        ]
+        if any(like_periods) and not like_periods[count - 1]:
+            period = names[like_periods.index(True)]
+            raise InputError(
+                f"The index ends in {names[-1]}, but {period} looks like its period. "
+                f"Say so with time={period!r}, or give id and time."
+            )
+        time = names[-1]
+    units = [name for name in names if name != time]
+    note = f"From the index, the unit is {listing(units)} and the period is {time}."
+    return frame, {"id": units, "time": time}, note

@@ -2,20 +2,75 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, suggestion
+from ..errors import FevdError, InputError, suggestion
 from ..report.display import PLOT_SUFFIXES, Display
 from ..report.table import Report, printable
 from ..settings import build
-from ..workflow.execute import deliver, guard
-from .fitted import FittedValues
+from ..workflow.changes import changes, numbers_of
+from ..workflow.jobs import Job, deliver, guard
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_ROUNDING = 1e-9  # a run under a scheduler sums in another order
+
+
+class FittedValues:
+    """Made on request. A result keeps no rows, so the analysis runs again to make them."""
+
+    def __init__(self, job: Job, document: dict[str, Any]) -> None:
+        self._job, self._document = job, document
+        self._all: pd.DataFrame | None = None
+
+    def of(self, model: str) -> "pd.DataFrame":
+        if self._job.command == "table" or (
+            isinstance(self._job.data, str) and self._job.data == "-"
+        ):
+            raise InputError(
+                "fitted() needs the data, which a table or a pipe does not keep. "
+                "Call it on a result of fit or compare, made from a file or a DataFrame."
+            )
+        if self._all is None:
+            self._all = self._compute()
+        spec = self._document["spec"]
+        columns = list(self._all)
+        count = len(spec["id"]) + (1 if spec["time"] else 0)
+        suffix = "" if spec["models"] == [model] else f"_{model}"
+        names = {name: name for name in columns[:count] if name not in self._all.index.names}
+        names |= {
+            name: name.removesuffix(suffix) for name in columns[count:] if name.endswith(suffix)
+        }
+        return self._all[list(names)].rename(columns=names)
+
+    def _compute(self) -> "pd.DataFrame":
+        import pyarrow as pa
+
+        from ..commands.compare.comparison import compared
+        from ..report.display import Display
+        from ..report.results import comparison_report
+
+        job, tables = self._job, list[pa.Table]()
+        advice = "Fit the model again, or use save_fitted."
+        try:
+            result = compared(replace(job, hashed=True), tables.extend)
+        except FevdError as error:
+            raise InputError(f"fitted() could not repeat the analysis: {error} {advice}") from None
+        before, now = self._document, comparison_report(result, Display()).document
+        same_bytes = before["data"]["sha256"] == now["data"]["sha256"]
+        if not same_bytes or changes(numbers_of(before), numbers_of(now), _ROUNDING):
+            raise InputError(f"The data has changed since this result was computed. {advice}")
+        frame = (
+            pa.concat_tables(t for t in tables if t.num_rows).to_pandas().sort_values("source_row")
+        )
+        rows = frame.pop("source_row").to_numpy() - 1
+        return frame.set_axis(rows if isinstance(job.data, str) else job.data.index[rows])
 
 
 class FittedModel:
@@ -134,12 +189,12 @@ class Result:
         deliver(display, self._report, lambda report, kind: None)
 
     def __repr__(self) -> str:
-        from ..report import text
+        from ..report.formats import text
 
         return "\n".join([text.render(self._report.tables), *map(printable, self.notes)]).rstrip()
 
     def _repr_html_(self) -> str:
-        from ..report import html
+        from ..report.formats import html
 
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return f"{html.fragment(self._report.tables)}<div class=fevd>{notes}</div>"

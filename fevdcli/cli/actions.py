@@ -5,12 +5,12 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
+from ..commands.running import compute, make_job
 from ..errors import EstimationError, FevdError, InputError, listing, suggestion
 from ..files import same_file, write_file
 from ..report.display import Display
 from ..settings import build, flag, given
-from ..workflow.execute import compute, deliver, guard, guard_together, inputs_of
-from ..workflow.jobs import Job, make_job
+from ..workflow.jobs import Job, deliver, guard, guard_together, inputs_of
 from . import streams
 
 
@@ -46,7 +46,7 @@ def analyse(command: str, data: Any, values: dict[str, Any], save_spec: str | No
     guard([*job.display.files(), *([Path(save_spec)] if save_spec else [])], inputs_of(job))
     code = _perform(job)
     if save_spec:
-        from ..workflow.specfile import spec_text
+        from ..commands.spec_file import spec_text
 
         write_file(Path(save_spec), spec_text(job, Path(save_spec)).encode())
         if data == "-":
@@ -57,7 +57,7 @@ def analyse(command: str, data: Any, values: dict[str, Any], save_spec: str | No
 
 
 def run_spec(spec: str, names: list[str]) -> int:
-    from ..workflow.specfile import read_jobs
+    from ..commands.spec_file import read_jobs
 
     path = Path(expanduser(spec))
     jobs, whole_path = read_jobs(path), path.resolve()
@@ -90,7 +90,7 @@ def run_spec(spec: str, names: list[str]) -> int:
 
 
 def check_result(result: str, data: str | None, rtol: float, values: dict[str, Any]) -> int:
-    from ..workflow import check
+    from ..commands import check
     from ..workflow.saved import read_result
 
     if not 0 <= rtol < 1:

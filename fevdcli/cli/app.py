@@ -6,20 +6,18 @@ from typing import Annotated, Any, cast
 import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
+from ..catalog import loaded
+from ..commands.declarations import COMMANDS, example_of
 from ..errors import InputError
 from ..report.display import Display
 from ..settings import settings_of
 from ..version import __version__
-from ..workflow.jobs import COMMANDS
 from . import actions, completion, streams
-from .data_commands import DATA_COMMANDS
 from .flags import flags_of, run_analysis
-from .manual import SUMMARIES, example_of, section_of
 from .options import NO_VALUE, declare, parameter, setting_parameter
 
 DEFAULT_RTOL = 1e-6
 _HELP_FLAGS = {"help_option_names": ["--help", "-h"]}
-_DATA = "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
 
 
 def _as_switch(option: Any) -> Any:
@@ -38,31 +36,27 @@ class _Group(TyperGroup):
         return _as_switch(super().get_help_option(ctx))
 
 
-def _analysis(command: str) -> Callable[..., int]:
-    declared, settings = COMMANDS[command], flags_of(command)
-    if command == "replicate":
-        text = declared.settings()["name"].help
-        first = parameter("data", str, typer.Argument(metavar="NAME", help=text))
-    elif command == "table":
-        text = "JSON results of compare or of one model. * is a wildcard."
-        first = parameter("data", list[str], typer.Argument(metavar="RESULT", help=text))
-    elif command == "simulate":
-        text = "Your panel, to simulate on its regressors. Without it, give --design."
-        first = parameter(
-            "data", str | None, typer.Argument(None, metavar="DATA", help=text, show_default=False)
-        )
-    else:
-        first = parameter("data", str, typer.Argument(metavar="DATA", help=_DATA))
+def _callback(name: str) -> Callable[..., int]:
+    """The function from whose parameters typer learns a command's flags."""
+    command = COMMANDS[name]
+    if not command.group:
+        own: Callable[..., int] = loaded(command.run)
+        return own
 
     def callback(data: Any, **flags: Any) -> int:
-        return run_analysis(command, data, flags)
+        return run_analysis(name, data, flags)
 
-    shown = (*declared.takes, "save_spec")
-    options = [setting_parameter(n, s, hidden=n not in shown) for n, s in settings.items()]
-    return declare(callback, [first, *options])
+    argument, shown = command.argument, (*command.takes, "save_spec")
+    kind: Any = {"results": list[str], "optional data": str | None}.get(argument.kind, str)
+    default = None if argument.kind == "optional data" else ...
+    first = typer.Argument(
+        default, metavar=argument.metavar, help=argument.help, show_default=False
+    )
+    options = [setting_parameter(n, s, hidden=n not in shown) for n, s in flags_of(name).items()]
+    return declare(callback, [parameter("data", kind, first), *options])
 
 
-def _run(
+def run(
     spec: Annotated[str, typer.Argument(metavar="SPEC", help="A TOML file of analyses.")],
     names: Annotated[
         list[str] | None, typer.Argument(metavar="NAME", help="Run only these analyses.")
@@ -74,7 +68,7 @@ def _run(
 _SHOWN = settings_of(Display)
 
 
-def _check(
+def check(
     result: Annotated[str, typer.Argument(metavar="RESULT", help="Saved with --format json.")],
     data: Annotated[
         str | None, typer.Option("--data", metavar="FILE", help="The data, if it has moved.")
@@ -92,7 +86,7 @@ def _check(
     return actions.check_result(result, data, rtol, {"format": format, "output": output})
 
 
-def _completion(
+def complete(
     shell: Annotated[str, typer.Argument(metavar="SHELL", help=f"{', '.join(completion.SHELLS)}.")],
 ) -> int:
     commands = cast(TyperGroup, typer.main.get_command(build_app())).commands
@@ -140,23 +134,21 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     if only is None:
         app.callback()(_root)
-    plain: dict[str, Callable[..., int]] = {"run": _run, "check": _check, "completion": _completion}
-    plain |= {name: command.run for name, command in DATA_COMMANDS.items()}
-    for name in [only] if only else SUMMARIES:
+    for name in [only] if only else COMMANDS:
         app.command(
             name,
             cls=_Subcommand,
             context_settings=_HELP_FLAGS,
-            help=SUMMARIES[name],
+            help=COMMANDS[name].summary,
             epilog=_examples(name),
-            rich_help_panel=section_of(name),
-        )(plain.get(name) or _analysis(name))
+            rich_help_panel=COMMANDS[name].section,
+        )(_callback(name))
     return app
 
 
 def invoke(arguments: Sequence[str]) -> int:
     first, *rest = arguments or ["--help"]
-    if first in SUMMARIES:
+    if first in COMMANDS:
         command, words, program = typer.main.get_command(build_app(first)), rest, f"fevd {first}"
     else:
         command, words, program = typer.main.get_command(build_app()), [first, *rest], "fevd"

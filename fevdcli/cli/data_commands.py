@@ -2,8 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from inspect import signature
+from itertools import chain, product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,22 +14,69 @@ import typer
 from ..errors import InputError, listing
 from ..files import check_destinations, write_file
 from ..report.display import DATA_SUFFIXES
-from ..report.table import Report, Table, label
-from ..settings import build, split_list
+from ..report.table import Report, Table, label, printable
+from ..settings import build, flag, settings_of, split_list
 from ..spec import FILE_SETTINGS, Spec
 from . import streams
-from .data_files import destination, with_file_flags, write_rows
-from .options import NO_VALUE, option
+from .options import NO_VALUE, declare, option, setting_parameter
+
+_TO_KEEP_LABELS = "Add --labels to write the labels in their place, or write Parquet or .dta."
 
 
-@dataclass(frozen=True, eq=False)
-class DataCommand:
-    run: Callable[..., int]
-    summary: str
-    arguments: str  # of its example
+def _with_file_flags(*prefixes: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Give a command the analyses' flags for reading a file, as its `**file_flags`."""
+
+    def extend(command: Callable[..., int]) -> Callable[..., int]:
+        parameters = list(signature(command).parameters.values())[:-1]
+        for prefix, name in product(prefixes, FILE_SETTINGS):
+            setting = settings_of(Spec)[name]
+            if prefix:
+                setting = replace(setting, help=f"As {flag(name)}, for OTHER alone.")
+            kind = {"integer": int, "list": list[str]}.get(setting.kind, str)
+            parameters.append(setting_parameter(prefix + name, setting, kind))
+        return declare(command, parameters)
+
+    return extend
 
 
-def _sample(
+def _destination(output: str | None, inputs: Sequence[str]) -> Path | None:
+    """The file to write, once it is known to be safe; None for standard output."""
+    from ..workflow.jobs import guard
+
+    if output is None or output == "-":
+        streams.refuse_input_as_output(inputs)
+        return None
+    target = Path(os.path.expanduser(output))
+    guard([target], inputs)
+    if target.suffix.lower() not in DATA_SUFFIXES:
+        raise InputError(f"--output {output} must end in one of {listing(DATA_SUFFIXES)}.")
+    return target
+
+
+def _write_rows(tables: Iterable[Any], target: Path | None, labels: bool) -> None:
+    """With `labels`, value labels are written in place of their codes."""
+    from ..preparation import labelling
+    from ..report.datasets import csv_pieces, write_dataset
+
+    rest = iter(tables)
+    first = next(rest)
+    tables, notes = chain([first], rest), []
+    if labels:
+        notes = labelling.merged_code_warnings(first.schema)
+        tables = map(labelling.with_labels_for_codes, tables)
+    if target:
+        notes += write_dataset(target, tables, _TO_KEEP_LABELS)
+    else:
+        notes += [] if labels else labelling.lost_label_warnings(first.schema, _TO_KEEP_LABELS)
+        for piece in csv_pieces(tables):
+            if streams.on_terminal(sys.stdout):  # where a cell could hold an escape code
+                piece = "\n".join(map(printable, piece.decode().split("\n"))).encode()
+            streams.emit(piece)
+    for note in notes:
+        streams.say(note)
+
+
+def sample(
     name: Annotated[
         str | None, typer.Argument(metavar="NAME", help="The panel to write out.")
     ] = None,
@@ -82,8 +131,8 @@ _Labels = Annotated[
 _Columns = list[str] | None
 
 
-@with_file_flags("")
-def _reshape(
+@_with_file_flags("")
+def reshape_file(
     data: _Data,
     id: Annotated[_Columns, option("--id", "COLS", "The unit.")] = None,
     series: Annotated[
@@ -110,18 +159,18 @@ def _reshape(
     options = ReshapeOptions(_listed(id), _listed(series), time, _listed(value), frequency, labels)
     if not options.id:
         raise InputError('reshape needs the column of units, such as --id "Country Code".')
-    target = destination(output, [data])
+    target = _destination(output, [data])
     spec = build(Spec, file_flags | {"id": [*options.id, *options.series]})
     with open_source(data, spec) as source:
         table, notes = reshape(source, options)
-    write_rows([table], target, labels)
+    _write_rows([table], target, labels)
     for note in [*source.notes, *notes]:
         streams.say(note)
     return 0
 
 
-@with_file_flags("", "other_")
-def _join(
+@_with_file_flags("", "other_")
+def join_files(
     data: _Data,
     other: Annotated[str, typer.Argument(metavar="OTHER", help="A file with a row for each key.")],
     on: Annotated[
@@ -142,7 +191,7 @@ def _join(
         raise InputError('join needs the key columns, such as --on "Country Code=iso3".')
     if data == other == "-":
         raise InputError("DATA and OTHER are both standard input. Give one of them as a file.")
-    target = destination(output, [data, other])
+    target = _destination(output, [data, other])
     own = {name: file_flags[name] for name in FILE_SETTINGS}
     overrides = {name: file_flags[f"other_{name}"] for name in FILE_SETTINGS}
     others = own | {name: value for name, value in overrides.items() if value not in (None, [])}
@@ -153,24 +202,7 @@ def _join(
         open_source(other, other_spec, shared_flags=True) as second,
     ):
         tables, notes = join(first, second, keys, prefix or "")
-        write_rows(tables, target, labels)
+        _write_rows(tables, target, labels)
     for note in [*first.notes, *second.notes, *notes]:
         streams.say(note)
     return 0
-
-
-DATA_COMMANDS = {
-    "sample": DataCommand(
-        _sample, "List the bundled panels, or write one out.", "trade --output trade.dta"
-    ),
-    "reshape": DataCommand(
-        _reshape,
-        "Turn years as columns, or series as rows, into a panel.",
-        'indicators.csv --id "Country Code" --series "Series Code" --output long.parquet',
-    ),
-    "join": DataCommand(
-        _join,
-        "Add the columns of a second file, matched by key.",
-        'indicators.csv geography.dta --on "Country Code=iso3" --output joined.csv',
-    ),
-}

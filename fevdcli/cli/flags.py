@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..commands.declarations import JOB_COMMANDS
 from ..errors import InputError
 from ..settings import Setting, flag
-from ..workflow.jobs import COMMANDS
 from . import actions
 
 _SAVE_SPEC = Setting("path", "Also save this command as a file for fevd run.", "FILE", "Output")
 
 
 def flags_of(command: str) -> dict[str, Setting]:
-    settings = COMMANDS[command].settings() | {"save_spec": _SAVE_SPEC}
+    settings = JOB_COMMANDS[command].settings() | {"save_spec": _SAVE_SPEC}
     settings.pop("name", None)  # replicate's argument
     return settings
 
@@ -41,7 +41,7 @@ def run_analysis(command: str, argument: Any, flags: dict[str, Any]) -> int:
                 raise InputError(f"{flag(name)} is given more than once. Keep one.")
             values[name] = _typed(value[0], settings[name])
     save_spec = values.pop("save_spec", None)
-    if command == "replicate":
+    if JOB_COMMANDS[command].argument.kind == "name":
         argument, values["name"] = None, argument
     return actions.analyse(command, argument, values, save_spec)
 
@@ -49,9 +49,9 @@ def run_analysis(command: str, argument: Any, flags: dict[str, Any]) -> int:
 def read_ordinary(words: Sequence[str]) -> tuple[str, str, dict[str, Any]] | None:
     """COMMAND ARGUMENT --flag value..., or None for help, a mistake or any other form.
 
-    Those are left to typer, whose import would add a tenth to a small run.
+    Those are left to typer. It loads pydantic, and the two would add 40% to a small run.
     """
-    if not words or words[0] not in COMMANDS:
+    if not words or words[0] not in JOB_COMMANDS:
         return None
     settings = flags_of(words[0])
     names = {spelled: name for name in settings for spelled in spellings(name)}

@@ -13,7 +13,7 @@ from typing import Any, TextIO
 from ..errors import InputError
 from ..passes.progress import Advance, Reporter
 from ..report.display import BINARY_FORMATS
-from ..report.formats import rendered
+from ..report.rendering import rendered
 from ..report.table import Report, printable
 
 _QUIET_SECONDS = 0.7

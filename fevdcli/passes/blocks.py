@@ -48,28 +48,10 @@ class Groups:
         if self._local is None:
             if count == values.shape[-1]:
                 return values
-            return self._sum_runs(values)
+            return np.add.reduceat(values, self._starts, axis=-1)
         totals = np.empty((*values.shape[:-1], count))
         for column in np.ndindex(values.shape[:-1]):
             totals[column] = np.bincount(self._local, values[column], count)
-        return totals
-
-    def _equal_runs(self, values: Array) -> Array | None:
-        """A (..., groups, rows each) view where the groups are equally long, as in a balanced
-        panel. It leaves out the first and the last, which the block may cut through."""
-        inner = self.counts[1:-1]
-        if len(inner) < 8 or inner.min() != inner.max():
-            return None
-        first, last = self._starts[1], self._starts[-1]
-        return values[..., first:last].reshape(*values.shape[:-1], len(inner), inner[0])
-
-    def _sum_runs(self, values: Array) -> Array:
-        if (runs := self._equal_runs(values)) is None:
-            return np.add.reduceat(values, self._starts, axis=-1)
-        totals = np.empty((*values.shape[:-1], len(self.codes)))
-        np.matmul(runs, np.ones(runs.shape[-1]), out=totals[..., 1:-1])  # four times faster
-        totals[..., 0] = values[..., : self._starts[1]].sum(-1)
-        totals[..., -1] = values[..., self._starts[-1] :].sum(-1)
         return totals
 
     @property
@@ -116,13 +98,7 @@ class Groups:
         """Each group's value on each of its rows."""
         if self._local is not None:
             return per_group.take(self._local, axis=-1)
-        rows = np.empty((*per_group.shape[:-1], self.counts.sum()), per_group.dtype)
-        if (runs := self._equal_runs(rows)) is None:
-            return np.repeat(per_group, self.counts, axis=-1)
-        runs[...] = per_group[..., 1:-1, None]  # unlike np.repeat, this lets other threads run
-        rows[..., : self._starts[1]] = per_group[..., :1]
-        rows[..., self._starts[-1] :] = per_group[..., -1:]
-        return rows
+        return np.repeat(per_group, self.counts, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

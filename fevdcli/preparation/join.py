@@ -10,7 +10,7 @@ from ..arrays import Array, from_numpy, present, take, to_numpy, whole
 from ..errors import InputError, counted, listing
 from ..readers.source import Source
 from ..terms.names import Names
-from .matching import shown, spelled_keys, with_near_misses
+from .key_matching import shown, spelled_keys, with_near_misses
 from .typed import ROW_NAME, named_columns, typed_tables
 
 _MOST_SHOWN = 12

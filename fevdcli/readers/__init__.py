@@ -134,7 +134,7 @@ def _check_flags(family: str, name: str, spec: Spec) -> None:
 def _reader(family: str, path: Path, name: str, spec: Spec, scratch: locate.Scratch) -> Source:
     """Each format's library is imported only when its turn comes."""
     if family == "text":
-        from .delimited import DelimitedSource
+        from .text.delimited import DelimitedSource
 
         return DelimitedSource(path, name, spec)
     if family == "parquet":
@@ -142,8 +142,7 @@ def _reader(family: str, path: Path, name: str, spec: Spec, scratch: locate.Scra
 
         return ParquetSource([path], name)
     if family == "stata":
-        from .stata import StataSource
-        from .stata_aliases import without_aliases
+        from .stata import StataSource, without_aliases
 
         with blaming(name, "a Stata file"):
             return StataSource(without_aliases(path, scratch), name, spec.encoding)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +11,7 @@ import pyarrow as pa
 from ..arrays import LARGEST_EXACT_SINGLE, Array, from_numpy, keep_where, present, to_numpy
 from ..errors import InputError, excerpt
 from . import cells
-
-if TYPE_CHECKING:
-    from .source import Source
+from .facts import SourceFacts
 
 Columns = dict[str, pa.Array]
 
@@ -32,7 +29,7 @@ def rounded_key_warning(column: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    source: "Source"
+    source: SourceFacts
     arrays: Columns
     rows: Array  # each row's place in the file, from 0
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, listing, suggestion
 from ..spec import Spec
-from . import sniff
 from .cells import holds_number
+from .text import sniff
 from .wide import is_wide, mentions
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import weakref
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -17,7 +17,7 @@ from ..errors import FevdError, InputError
 from . import cells
 from .batch import Batch, Columns, is_numeric
 from .categories import merged_order
-from .marks import ChosenMarks, MarkCounts
+from .facts import SourceFacts
 
 BATCH_ROWS = 1 << 17
 
@@ -45,27 +45,15 @@ def stamps_of(files: Sequence[Path]) -> list[tuple[int, ...]]:
         return [()]
 
 
-class Source(ABC):
+class Source(SourceFacts):
     kind = "a table"
-    holds_only_text = False  # the format gives its columns no types
-    points_may_group = True  # 1.234 may be a thousand, unless the decimal mark is known
 
     def __init__(self, name: str, files: Sequence[Path] = ()) -> None:
-        self.name = name
+        super().__init__(name)
         self.files = list(files)
         self.is_copy = False  # read from a temporary file, which other machines cannot see
         self.columns: list[str] = []
         self.n_rows: int | None = None
-        self.decimal: str | None = "."
-        self.variable_labels: dict[str, str] = {}
-        self.value_labels: dict[str, dict[float, str]] = {}
-        self.period_formats: dict[str, str] = {}
-        self.notes: list[str] = []
-        self.na = ChosenMarks()
-        self.mark_counts = MarkCounts(self.notes)
-        self.id_columns: set[str] = set()  # in lower case; the sample reports on their cells
-        self.categorical: set[str] = set()  # by their type, or by a word among their numbers
-        self.decimal_types: dict[str, pa.DataType] = {}  # such columns come as text
         self.first_stamps: list[tuple[int, ...]] = []
         self._first_cells: dict[str, pa.Array] = {}
         self._is_text: dict[str, bool] = {}

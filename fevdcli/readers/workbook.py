@@ -16,10 +16,11 @@ from python_calamine import CalamineWorkbook
 from ..arrays import as_text, from_numpy, from_texts
 from ..errors import InputError
 from ..spec import Spec
-from . import footer, sheets, sniff
+from . import sheets
 from .batch import Columns
 from .cells import decimal_mark, holds_number, mostly_text
 from .source import Source, blaming
+from .text import footer, sniff
 
 Row = Sequence[Any]
 _HEAD_ROWS = 120

@@ -7,8 +7,8 @@ from ..catalog import COVARIANCES, DELTA, MODELS
 from ..errors import listing
 from ..spec import Spec
 from ..terms.meaning import meaning
-from .cautions import ShownCaution, caution_notes
 from .columns import TableColumn
+from .daggers import ShownCaution, caution_notes
 from .display import Display
 from .lineup import Lineup, find_term
 from .table import number_text
@@ -25,14 +25,14 @@ def by_column(lineup: Lineup, heading: str, describe: Describe) -> list[str]:
     return [f"{heading} {'; '.join(parts)}."]
 
 
-def covariance_name(spec: Spec, kind: str) -> str:
+def covariance_in_words(spec: Spec, kind: str) -> str:
     by = " and ".join(spec.cluster) or "-".join(spec.id)
     description = COVARIANCES[kind].description
     return description.format(by=by, reps=spec.reps, seed=spec.seed, lags=spec.lags)
 
 
 def _covariance(column: TableColumn) -> str:
-    return covariance_name(column.spec, column.model.vcov)
+    return covariance_in_words(column.spec, column.model.vcov)
 
 
 def covariance_note(lineup: Lineup) -> str:

@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..analysis.records import Comparison, TermResult
-from ..analysis.run import failure_lines
 from ..catalog import DELTA, MODELS
 from ..terms.meaning import meaning, unlagged
-from .columns import TableColumn
+from .columns import Effects, TableColumn
 from .display import Display
-from .effects import Effects
-from .naming import row_names
-from .shown import shown_terms
+from .naming import row_names, shown_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +22,7 @@ class Lineup:
     @staticmethod
     def of(result: Comparison) -> "Lineup":
         columns = [TableColumn(MODELS[m.model].title, m, result) for m in result.models]
-        return Lineup(columns, result.order, result.labels, failure_lines(result))
+        return Lineup(columns, result.order, result.labels, result.failure_lines())
 
     @cached_property
     def effects(self) -> Effects:

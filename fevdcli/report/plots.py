@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.records import Comparison, Description
+from ..analysis.records import Comparison
 from ..catalog import DELTA
 from ..errors import InputError
 from ..inference.distributions import critical_value
-from .cautions import ShownCaution, caution_notes
+from .daggers import ShownCaution, caution_notes
 from .display import Display
 from .figure import COLOURS, caption, legend_beneath, panels
 from .lineup import Lineup, find_term
-from .shown import shown_name
 from .table import DAGGER
 
 MAX_PANELS = 48
@@ -81,44 +80,3 @@ def _interval(panel: Any, row: float, coef: float, low: float, high: float, thir
         coef, row, "|" if third else "o", color=COLOURS[third], markersize=8 if third else 4
     )
     return line, point
-
-
-def draw_variation(result: Description, display: Display, figure: Any) -> None:
-    from ..analysis.describe import THRESHOLDS
-    from .summaries import visible_variables
-
-    variables = [v for v in visible_variables(result, display) if v.overall_sd > 0]
-    if not 0 < len(variables) <= 4 * MAX_PANELS:
-        raise InputError(f"--plot draws from 1 to {4 * MAX_PANELS} variables. Choose with --show.")
-    shares, ratios = panels(figure, 2, 3.5, 0.7 + 0.3 * len(variables), sharey=True)
-    rows = np.arange(len(variables))
-    between, within = (
-        np.array([getattr(v, part) / v.overall_sd for v in variables])
-        for part in ("between_sd", "within_sd")
-    )
-    shares.barh(rows - 0.19, between, 0.36, color=COLOURS[0], label="Between units")
-    hatched = {"facecolor": "white", "edgecolor": COLOURS[1], "hatch": "/////"}
-    shares.barh(rows + 0.19, within, 0.36, label="Within units", **hatched)
-    names = [caption(shown_name(v.variable, result.labels, display.labels), 28) for v in variables]
-    shares.set_yticks(rows, names)
-    shares.set(ylim=(len(rows) - 0.4, -0.6), xlabel="SD as a share of the overall SD")
-    finite = [v.ratio for v in variables if v.ratio > 0]
-    limits = min([0.1, *finite]) / 1.3, max([8, *finite]) * 1.3
-    for row, variable in enumerate(variables):
-        if variable.ratio > 0:
-            ratios.plot(variable.ratio, row, "o", color="black", markersize=4)
-        else:
-            reading = "no between variation" if variable.ratio == 0 else "time-invariant"
-            ratios.text(
-                limits[0] * 1.1, row, reading, va="center", color="0.35", backgroundcolor="white"
-            )
-    for threshold in THRESHOLDS.values():
-        ratios.axvline(threshold, color="0.55", linewidth=0.8, linestyle=":")
-    ratios.set(xscale="log", xlim=limits, xlabel="Between/within ratio")
-    ratios.xaxis.set_major_formatter("{x:g}")
-    ratios.xaxis.set_minor_formatter("")
-    top = ratios.secondary_xaxis("top")
-    top.set_xticks(list(THRESHOLDS.values()), [f"{c:g}".lstrip("0") or "0" for c in THRESHOLDS])
-    top.minorticks_off()
-    top.set_xlabel("Plümper and Troeger's threshold at correlation")
-    figure.legend(loc="outside lower center", ncols=2)

@@ -5,21 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..analysis.records import (
-    Comparison,
-    Description,
-    Diagnosis,
-    Provenance,
-    Sensitivity,
-    TermResult,
-)
-from ..analysis.run import Analysis
+from ..analysis.records import Comparison, Provenance, TermResult
 from ..catalog import DELTA
 from .display import Display
 from .documents import document, plain
 from .in_full import in_full
 from .lineup import Lineup
-from .naming import row_names
 from .side_by_side import lineup_table
 from .table import Report
 
@@ -31,31 +22,13 @@ def data_facts(provenance: Provenance) -> dict[str, Any]:
     return {"path": provenance.path, "sha256": provenance.sha256, "rows_read": provenance.rows_read}
 
 
-def _document(result: Analysis | Sensitivity, display: Display, **parts: Any) -> dict[str, Any]:
+def result_document(result: Any, display: Display, **parts: Any) -> dict[str, Any]:
+    """The JSON of any record that has a provenance, notes and labels."""
     provenance = result.provenance
     parts["notes"] = result.notes
     if display.labels or isinstance(result, Comparison):  # `table` may be asked for them later
         parts["labels"] = result.labels
     return document(provenance.command, provenance.spec, data_facts(provenance), **parts)
-
-
-def _labelled(
-    record: dict[str, Any], key: str, result: Analysis, display: Display
-) -> dict[str, Any]:
-    name = record[key]
-    return record | {"label": result.labels.get(name, name)} if display.labels else record
-
-
-def report_of(result: Analysis | Sensitivity, display: Display) -> Report:
-    if isinstance(result, Comparison):
-        return _comparison(result, display)
-    if isinstance(result, Sensitivity):
-        return _sensitivity(result, display)
-    return (
-        _description(result, display)
-        if isinstance(result, Description)
-        else _diagnosis(result, display)
-    )
 
 
 def term_records(lineup: Lineup, display: Display, titled: bool = False) -> list[dict[str, Any]]:
@@ -96,7 +69,7 @@ def _draw_lineup(lineup: Lineup, display: Display, figure: Any) -> None:
     draw_lineup(lineup, display, figure)
 
 
-def _comparison(result: Comparison, display: Display) -> Report:
+def comparison_report(result: Comparison, display: Display) -> Report:
     lineup, notes = Lineup.of(result), list[str]()
     tables = []
     if result.models:
@@ -104,49 +77,8 @@ def _comparison(result: Comparison, display: Display) -> Report:
         full = result.provenance.command != "compare" and not display.beneath
         tables = in_full(lineup, display) if full else [lineup_table(lineup, display)]
     failed = [{"model": name, "reason": reason} for name, reason in result.failed.items()]
-    content = _document(result, display, models=result.models, failed=failed, tests=result.tests)
+    content = result_document(
+        result, display, models=result.models, failed=failed, tests=result.tests
+    )
     records, draw = term_records(lineup, display), lineup_drawing(lineup, display)
     return Report(content, records, tables, [*result.notes, *notes], draw, lineup.failures)
-
-
-def _description(result: Description, display: Display) -> Report:
-    from .plots import draw_variation
-    from .summaries import description_tables, visible_variables
-
-    variables = visible_variables(result, display)
-    records = [_labelled(plain(variable), "variable", result, display) for variable in variables]
-    content = _document(result, display, panel=result.panel, variables=result.variables)
-    draw = partial(draw_variation, result, display)
-    return Report(content, records, description_tables(result, display), result.notes, draw)
-
-
-def _diagnosis(result: Diagnosis, display: Display) -> Report:
-    from .summaries import diagnosis_tables
-
-    sample = {"n_obs": result.n_obs, "n_groups": result.n_groups}
-    content = _document(result, display, **sample, tests=result.tests, advice=result.advice)
-    return Report(content, plain(result.tests), diagnosis_tables(result, display), result.notes)
-
-
-def _sensitivity(result: Sensitivity, display: Display) -> Report:
-    from .sensitivity import draw_sensitivity, sensitivity_table, sentence
-
-    terms = {term.term: term for term in result.breakdown}
-    names, notes = row_names([*terms, result.outcome], result.labels, display)
-    records = []
-    for point in result.results:
-        of_term = plain(terms[point.term])
-        record = plain(point) | {
-            key: of_term[key] for key in ("zero_at", "insignificant_at", "caution")
-        }
-        if display.labels or display.rename:
-            record["label"] = names.get(point.term, point.term)
-        records.append(record)
-    breakdown = [
-        plain(t) | {"sentence": sentence(result, t, names, display)} for t in terms.values()
-    ]
-    sample = {"n_obs": result.n_obs, "n_groups": result.n_groups}
-    content = _document(result, display, **sample, results=result.results, breakdown=breakdown)
-    draw = partial(draw_sensitivity, result, names, display)
-    table = sensitivity_table(result, names, display)
-    return Report(content, records, [table], [*result.notes, *notes], draw)

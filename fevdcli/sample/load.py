@@ -10,8 +10,8 @@ from ..panel.panel import Panel, reduced_panel
 from ..panel.reduction import Reducer
 from ..passes.blocks import Block, Groups, Tally
 from ..passes.folds import Fold, Rows, Total, TransformedRows, sum_over
-from .advice import absent_values, bare_factors, idle_filter, shared_gaps
 from .differences import DifferencedRows
+from .doubts import absent_values, bare_factors, idle_filter, shared_gaps
 from .key_checks import check_unit_names, respelled_keys
 from .ordering import RepeatedPeriods, repeated_periods
 from .sample import Sample

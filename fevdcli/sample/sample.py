@@ -24,10 +24,10 @@ from ..terms.periods import Periods, read_periods
 from ..terms.roles import TermRoles, Variable
 from ..terms.syntax import Node
 from . import ordering
-from .advice import absent_values, shared_gaps
 from .batches import Batches, counting
 from .building import BlockBuilder
 from .cache import BlockCache, BlockKeys
+from .doubts import absent_values, shared_gaps
 from .selection import Selection, nothing_left
 from .surveys import LevelSurvey, ValueSurvey
 

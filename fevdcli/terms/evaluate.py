@@ -12,6 +12,7 @@ from ..arrays import Array, from_texts, present, take, to_numpy
 from ..errors import InputError, suggestion
 from ..passes import arrow_compute as pc
 from ..readers.batch import Batch
+from ..readers.facts import SourceFacts
 from ..readers.source import Source
 from .comparisons import Side, compare
 from .syntax import COMPARISONS, NUMBER, Node, names_a_column
@@ -63,7 +64,7 @@ def _uses_keys(node: Node, source: Source) -> bool:
     return plain and any(map(source.is_text, columns))
 
 
-def key_columns(nodes: Iterable[Node], source: Source) -> list[str]:
+def key_columns(nodes: Iterable[Node], source: SourceFacts) -> list[str]:
     """The columns that these nodes need as written, not as numbers."""
     inside = (part for node in nodes for part in node.walk() if _uses_keys(part, source))
     return [column for part in inside for column in part.columns()]

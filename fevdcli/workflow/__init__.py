@@ -1,1 +1,1 @@
-"""Jobs: running them, saving them, and checking their results later."""
+"""Running a command that gives a result, and reading saved results."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ..catalog import MODELS, covariance_kind
-from ..errors import FevdError, InputError, listing
+from ..combinations import LAGS, check_choices
+from ..errors import FevdError, InputError
 from ..panel.reduction import Reduction
 from ..passes import progress
 from ..passes.folds import Fold
@@ -16,34 +16,12 @@ from ..passes.parallel import core_count, starting_processes, steady_arithmetic
 from ..readers.parquet import ParquetSource
 from ..sample.sample import PassKind, Sample
 from ..version import __version__
-from .jobs import Job
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30
 PARTITION_ROWS = 2_000_000
 # Under Dask's own setting, glibc hands every block's arrays back and faults them in again.
 _MALLOC = {"MALLOC_TRIM_THRESHOLD_": 256 << 20, "MALLOC_MMAP_THRESHOLD_": 32 << 20}
-
-
-def refuse_undistributable(job: Job) -> None:
-    """These need a unit's rows together, or would send rows rather than moments."""
-    spec = job.spec
-    if job.command in ("simulate", "replicate"):
-        return
-    named = [MODELS[name] for name in spec.models or [job.command] if name in MODELS]
-    unfit = [model.title.lower() for model in named if model.needs_time]
-    flags = {
-        "--ar1": spec.ar1,
-        "--absorb": spec.absorb,
-        f"--vcov {spec.vcov}": covariance_kind(spec.vcov).holds_residuals,
-        "--save-fitted": job.display.save_fitted,
-    }
-    if unfit := unfit + [name for name, used in flags.items() if used]:
-        raise _refusal(listing(unfit))
-
-
-def _refusal(what: str) -> InputError:
-    return InputError(f"{what} cannot run under --scheduler. Remove one of them.")
 
 
 @contextmanager
@@ -148,7 +126,7 @@ class DaskScanner:
         if not isinstance(sample.source, ParquetSource) or sample.source.is_copy:
             raise InputError("--scheduler reads only Parquet files by path. Convert the data.")
         if sample.whole_units:
-            raise _refusal("Lags and differences (L., F., D.)")
+            check_choices(["--scheduler", LAGS])
 
 
 def _call(version: str, work: bytes, item: Any) -> Any:

@@ -1,116 +1,81 @@
-"""The commands that give a result, and the settings that each one takes."""
+"""A job, which is a command with its data and settings; and the safe writing of its outputs."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from ..catalog import MODELS
-from ..errors import InputError, suggestion
+from ..errors import InputError
+from ..files import STANDARD_INPUT, check_destinations, write_file
 from ..report.display import Display
-from ..settings import Setting, build, flag, given, setting, settings_of
-from ..simulation.parameters import REPLICATIONS, ReplicationSpec, SimulationSpec
-from ..spec import FILE_SETTINGS, Spec
-
-_EVERYWHERE = ("format", "output", "digits")
-_CAPTIONED = (*_EVERYWHERE, "plot", "labels", "title", "note", "rename")
-_FOR_REGRESSIONS = (*_CAPTIONED, "show", "beneath", "stats", "stars", "no_brackets")
-_FOR_MODELS = (*_FOR_REGRESSIONS, "save_fitted", "scheduler")
-_FILE = (*FILE_SETTINGS, "date_order")
-_DESCRIBE = ("y", "id", "time", "x", "z", "where", "calendar", *_FILE)
-_DIAGNOSE = (
-    *_DESCRIBE,
-    *("endog", "ht_style", "instrumented", "instruments", "time_effects"),
-    *("vcov", "cluster", "lags"),
-)
-_SENSITIVITY = (
-    *_DESCRIBE,
-    *("endog", "correlation", "absorb", "bias_correct", "time_effects", "weights"),
-    *("vcov", "cluster", "level"),
-)
-_OWN_COMMANDS = {"models": "compare", "correlation": "sensitivity"}
-
-
-@dataclass(frozen=True)
-class TableSpec:
-    models: tuple[str, ...] = setting(
-        "list",
-        "The models to take from each result. Default: all.",
-        "MODELS",
-        section="Table",
-        choices=tuple(MODELS),
-    )
-    names: tuple[str, ...] = setting(
-        "list", "A heading for each column, or for each result.", "LIST", section="Table"
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Command:
-    group: Any  # the dataclass of its settings
-    takes: tuple[str, ...]
-
-    def settings(self) -> dict[str, Setting]:
-        """All that it can be given, so that the rest are refused by name rather than unknown."""
-        return settings_of(self.group) | settings_of(Display)
-
-
-_COMPARE = (*(name for name in settings_of(Spec) if name != "correlation"), *_FOR_MODELS)
-_MODEL = Command(Spec, tuple(name for name in _COMPARE if name != "models"))
-COMMANDS = {
-    "compare": Command(Spec, _COMPARE),
-    **dict.fromkeys(MODELS, _MODEL),
-    "describe": Command(Spec, (*_DESCRIBE, *_EVERYWHERE, "plot", "labels", "show", "scheduler")),
-    "diagnose": Command(Spec, (*_DIAGNOSE, *_EVERYWHERE, "labels")),
-    "sensitivity": Command(Spec, (*_SENSITIVITY, *_CAPTIONED)),
-    "table": Command(TableSpec, (*settings_of(TableSpec), *_FOR_REGRESSIONS)),
-    "simulate": Command(
-        SimulationSpec,
-        (*settings_of(SimulationSpec), *_EVERYWHERE, "plot", "show", "save_data", "scheduler"),
-    ),
-    "replicate": Command(
-        ReplicationSpec, (*settings_of(ReplicationSpec), *_EVERYWHERE, "plot", "scheduler")
-    ),
-}
+from ..report.rendering import rendered
+from ..report.table import Report
+from .saved import result_files
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     command: str
     data: Any  # a path, "-", a DataFrame, or None; for table, a list of results
-    spec: Any
-    display: Display
+    spec: Any  # the settings that decide the numbers
+    display: Display = field(default_factory=Display)
+    hashed: bool = False  # whether to record the data's SHA-256
+    scanner: Any = None  # the connection to --scheduler
 
 
-def make_job(command: str, data: Any, values: Mapping[str, Any]) -> Job:
-    if command not in COMMANDS:
-        raise InputError(f"There is no command {command!r}. {suggestion(command, list(COMMANDS))}")
-    declared = COMMANDS[command]
-    known, shown = declared.settings(), settings_of(Display)
-    for name in values:
-        if name not in known:
-            raise InputError(
-                f"{command} has no setting {name!r}. {suggestion(name, declared.takes)}"
-            )
-    spec: Any = build(declared.group, {k: v for k, v in values.items() if k not in shown})
-    display = build(Display, {k: v for k, v in values.items() if k in shown})
-    for name in (*given(spec), *given(display)):
-        repeats_command = name == "models" and spec.models == (command,)  # as saved results do
-        if name not in declared.takes and not repeats_command:
-            advice = f"Use fevd {_OWN_COMMANDS[name]}" if name in _OWN_COMMANDS else "Remove it"
-            raise InputError(f"{flag(name)} does not apply to {command}. {advice}.")
-    if command == "replicate" and (data is not None or not spec.name):
-        raise InputError(f"replicate takes no data, but a name: {', '.join(REPLICATIONS)}.")
-    if data is None and command not in ("simulate", "replicate"):
-        raise InputError(f"{command} needs data. Give the path of a file.")
-    if command != "table":
-        return Job(command, _expanded(data), spec, display)
-    if not data:
-        raise InputError("table needs results. Name the JSON files that --output saved.")
-    results = data if isinstance(data, list | tuple) else [data]
-    return Job(command, [_expanded(result) for result in results], spec, display)
+def inputs_of(job: Job) -> list[str]:
+    """The paths that a job reads: its data, or a table's results."""
+    if job.command != "table":
+        return [job.data] if isinstance(job.data, str) else []
+    names = (name for name in job.data if isinstance(name, str))
+    return [str(path) for name in names for path in result_files(name)]
 
 
-def _expanded(data: Any) -> Any:
-    """Done here, once, so that the guard on outputs sees the file that is opened."""
-    return os.path.expanduser(data) if isinstance(data, str | os.PathLike) else data
+def guard(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
+    """Refuse outputs that would overwrite an input or each other, before any work is done."""
+    if not outputs:
+        return
+    from ..readers.locate import input_files, would_be_read
+
+    files = []
+    for name in inputs:
+        files += [STANDARD_INPUT] if name == "-" else input_files(name)
+    check_destinations(outputs, files)
+    for output in outputs:
+        for name in (name for name in inputs if would_be_read(output, name)):
+            raise InputError(f"{output} would become part of the input {name}. Write it elsewhere.")
+
+
+def guard_together(jobs: Sequence[Job], spec_file: Path) -> None:
+    """As `guard`, but a table may read the results that the analyses write."""
+    analyses = [job for job in jobs if job.command != "table"]
+    tables = [job for job in jobs if job.command == "table"]
+    data = [name for job in analyses for name in inputs_of(job)]
+    guard([path for job in jobs for path in job.display.files()], [str(spec_file), *data])
+    results = [name for job in tables for name in inputs_of(job)]
+    others = [
+        path
+        for job in analyses
+        for path in job.display.files()
+        if (path, "json") not in job.display.destinations()
+    ]
+    guard([*others, *(path for job in tables for path in job.display.files())], results)
+
+
+def deliver(display: Display, report: Report, show: Callable[[Report, str], None]) -> None:
+    """Everything is rendered before anything is written. `show` writes to standard output."""
+    destinations = display.destinations()
+    if report.failures and not report.tables:  # keep old tables rather than blank them
+        destinations = [(path, kind) for path, kind in destinations if kind == "json"]
+    contents = {path: rendered(report, kind, path.stem) for path, kind in destinations if path}
+    if display.plot and report.tables:
+        from ..report.figure import image
+
+        if report.draw is None:
+            raise InputError("--plot does not apply here: this result has no figure. Remove it.")
+        plot = Path(display.plot)
+        contents[plot] = image(report.draw, plot.suffix.lower()[1:])
+    for file, content in contents.items():
+        write_file(file, content)
+    for kind in (kind for path, kind in destinations if not path):
+        show(report, kind)

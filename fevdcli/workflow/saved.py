@@ -15,7 +15,7 @@ from ..settings import settings_of
 
 def decoded(path: Path) -> str:
     """A saved text file, also as Windows editors and PowerShell's > write it."""
-    from ..readers.sniff import encoding_of
+    from ..readers.text.sniff import encoding_of
 
     try:
         content = path.read_bytes()

@@ -10,13 +10,11 @@ from scipy import stats
 from support import X, Z, close, compared, fitted, panel, quietly
 
 import fevdcli
-from fevdcli.analysis.rules import settle
-from fevdcli.analysis.study import load_study
+from fevdcli.analysis.study import opened_study
 from fevdcli.inference.covariances.sandwich import Sandwich
 from fevdcli.linear.instruments.tester import InstrumentTester
 from fevdcli.linear.problem import Problem
 from fevdcli.models.fe import within_equation
-from fevdcli.readers import open_source
 from fevdcli.spec import Spec
 
 FRAME = panel(5, 400)
@@ -125,9 +123,7 @@ def test_hansens_j_for_several_instrumented_terms():
     frame = panel(6, 60)
     frame["q3"] = frame.x2 + np.random.default_rng(0).normal(size=len(frame))
     names = {"x": tuple(X), "instrumented": ("x1", "x2"), "instruments": ("q", "q2", "q3")}
-    spec = settle(Spec("y", ("id",), **names, vcov="classical"), "fe")[0]
-    with open_source(frame, spec) as source:
-        study = load_study(source, spec)
+    with opened_study("fe", frame, Spec("y", ("id",), **names, vcov="classical")) as study:
         (found,) = within_equation(Problem(study.panel, study.roles)).identifications()
         J = InstrumentTester(Sandwich(study.panel, "classical"), 95).overidentification(found)
     d = dense.Dense(frame)

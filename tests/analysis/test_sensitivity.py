@@ -6,16 +6,17 @@ import pytest
 from support import X, Z, close, column, fitted, panel
 
 from fevdcli import InputError
-from fevdcli.analysis.run import analyse
+from fevdcli.commands.sensitivity.breakdown import sensitivity_of
 from fevdcli.settings import build
 from fevdcli.spec import Spec
+from fevdcli.workflow.jobs import Job
 
 FRAME = panel(3, 50)
 
 
 def sensitivity(frame=FRAME, **settings):
-    return analyse(
-        "sensitivity", frame, build(Spec, {"y": "y", "id": "id", "x": X, "z": Z} | settings)
+    return sensitivity_of(
+        Job("sensitivity", frame, build(Spec, {"y": "y", "id": "id", "x": X, "z": Z} | settings))
     )
 
 

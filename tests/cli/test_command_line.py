@@ -17,7 +17,7 @@ from conftest import SAMPLES
 from support import WAGES, panel
 
 import fevdcli
-from fevdcli.cli.manual import SUMMARIES
+from fevdcli.commands.declarations import COMMANDS
 from fevdcli.report.table import number_text
 
 COMMAND = [sys.executable, "-m", "fevdcli"]
@@ -125,7 +125,7 @@ def test_describe_gives_shape_gaps_and_ratios(fevd):
     assert "cannot be observed" in " ".join(fevd("describe p.csv --id id").out.split())
 
 
-@pytest.mark.parametrize("command", SUMMARIES)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help_with_an_example(fevd, command):
     run = fevd(f"{command} --help")
     assert run.code == 0

@@ -8,6 +8,7 @@ import pytest
 from fevdcli.analysis.fitting import FitOptions, fit_models
 from fevdcli.commands.diagnose import residual_tests
 from fevdcli.commands.diagnose import specification_tests as specification
+from fevdcli.commands.simulate.designs import Dynamic
 from fevdcli.inference.covariances.sandwich import Sandwich
 from fevdcli.linear.instruments.tester import InstrumentTester
 from fevdcli.linear.problem import Problem
@@ -16,7 +17,6 @@ from fevdcli.panel.panel import held_panel
 from fevdcli.panel.roles import ColumnRoles
 from fevdcli.passes.blocks import Block
 from fevdcli.passes.parallel import steady_arithmetic
-from fevdcli.simulation.designs import Dynamic
 from fevdcli.terms.periods import Periods
 
 NAMES = ["y", "x1", "x2", "z1", "z2"]

@@ -12,8 +12,8 @@ import pyreadstat
 import pytest
 from support import panel
 
-from fevdcli.readers import delimited
 from fevdcli.readers.arrow_fields import with_facts
+from fevdcli.readers.text import delimited
 
 
 def frame_of(run):

@@ -21,7 +21,7 @@ import pyreadstat
 import pytest
 from support import FLAGS, compared, panel, same_models
 
-from fevdcli.readers.chunks import record_chunks
+from fevdcli.readers.text.chunks import record_chunks
 
 FRAME = panel(8, 30)[["id", "t", "y", "x1", "x2", "x3", "z1", "z2"]].round(4)
 FRAME["x1"] = (FRAME.x1 * 1000).round(2)

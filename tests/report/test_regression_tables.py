@@ -12,12 +12,12 @@ import docx
 import openpyxl
 import pytest
 
+from fevdcli.commands.table.alignment import Alignment
+from fevdcli.commands.table.restoring import restored
 from fevdcli.report.display import Display
 from fevdcli.report.footnotes import set_in_words
-from fevdcli.report.formats import rendered
-from fevdcli.report.results import report_of
-from fevdcli.workflow.alignment import Alignment
-from fevdcli.workflow.restoring import restored
+from fevdcli.report.rendering import rendered
+from fevdcli.report.results import comparison_report
 
 FEW = "Too few units decide this estimate (about {}). Use --vcov cr2."
 WEAK = "Its instruments are weak."
@@ -64,7 +64,9 @@ def prose(text):
 
 
 def alone(saved, kind="table", **display):
-    return rendered(report_of(restored("r", saved, Alignment()), Display(**display)), kind).decode()
+    return rendered(
+        comparison_report(restored("r", saved, Alignment()), Display(**display)), kind
+    ).decode()
 
 
 CAUTIOUS = result(

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from support import FLAGS, close, column, compared, panel
 
-from fevdcli.simulation.designs import Breusch, PluemperTroeger
-from fevdcli.simulation.experiment import Plan, draw_batch
-from fevdcli.simulation.summary import crossing
+from fevdcli.commands.simulate.designs import Breusch, PluemperTroeger
+from fevdcli.commands.simulate.experiment import Plan, draw_batch
+from fevdcli.commands.simulate.summary import crossing
 
 # RMSEs of z3 from a separate implementation of Breusch et al.'s design, with 1,500 draws.
 SEPARATE = {

@@ -7,7 +7,7 @@ from support import close, column, fitted, names, panel
 
 import fevdcli
 from fevdcli.inference.restrictions import Combinations
-from fevdcli.report.shown import shown_terms
+from fevdcli.report.naming import shown_terms
 
 FRAME = panel(3, keep=1).assign(
     k=lambda f: np.random.default_rng(0).integers(1, 4, len(f)),

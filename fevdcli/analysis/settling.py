@@ -1,0 +1,75 @@
+"""From the settings as they were typed to those that are used, with the defaults filled in."""
+
+from dataclasses import replace
+
+from ..catalog import DEFAULT_MODELS, MODELS, covariance_kind, covariance_name, models_taking
+from ..combinations import FOR_EVERY_MODEL, SPLIT_UNITS, VARYING_WEIGHTS, check_choices, choices_of
+from ..errors import InputError, listing
+from ..panel.panel import Panel
+from ..settings import flag
+from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_REPS, DEFAULT_SEED, Spec
+
+
+def settle(spec: Spec, command: str) -> tuple[Spec, list[str]]:
+    """The spec of a command that fits models, and notes on what was decided."""
+    if bool(spec.instrumented) != bool(spec.instruments):
+        raise InputError("--instrumented and --instruments go together. Give both.")
+    if not (spec.x or spec.z or spec.instrumented or spec.time_effects):
+        raise InputError("The model has no regressors. Name them with --x and --z.")
+    spec, notes = replace(spec, vcov=covariance_name(spec.vcov)), []
+    if covariance_kind(spec.vcov).dyadic and len(spec.id) == 2 and len(spec.cluster) not in (0, 2):
+        notes.append(
+            f"--cluster {spec.cluster[0]} is set aside: --vcov {spec.vcov} joins all the rows that "
+            f"share a member of {' or '.join(spec.id)}."
+        )
+        spec = replace(spec, cluster=())
+    models = [command] if command in MODELS else list(dict.fromkeys(spec.models))
+    if command == "compare" and not models:
+        models, left_out = _default_models(spec)
+        notes += left_out
+    spec = replace(spec, models=tuple(models))
+    check_choices(choices_of(spec, command))
+    if command == "diagnose":  # it tests HT, though it shows no model
+        spec = replace(spec, ht_style=spec.ht_style or DEFAULT_HT_STYLE)
+    return _with_defaults(spec), notes
+
+
+def _default_models(spec: Spec) -> tuple[list[str], list[str]]:
+    models, notes = list(DEFAULT_MODELS), []
+    for setting in (setting for setting in FOR_EVERY_MODEL if getattr(spec, setting)):
+        if unfit := [name for name in models if name not in models_taking(setting)]:
+            models = [name for name in models if name not in unfit]
+            notes.append(
+                f"{flag(setting)} does not apply to {listing(unfit)}, so that column is left out."
+            )
+    return models, notes
+
+
+def _with_defaults(spec: Spec) -> Spec:
+    """A setting that applies to no model stays None, so that the spec can be run again."""
+    if covariance_kind(spec.vcov).draws or any(
+        MODELS[name].always_bootstrap for name in spec.models
+    ):
+        seed = DEFAULT_SEED if spec.seed is None else spec.seed
+        spec = replace(spec, reps=spec.reps or DEFAULT_REPS, seed=seed)
+    if set(spec.models) & set(models_taking("ht_style")):
+        spec = replace(spec, ht_style=spec.ht_style or DEFAULT_HT_STYLE)
+    if set(spec.models) & set(models_taking("fevd_se")):
+        spec = replace(spec, fevd_se=spec.fevd_se or DEFAULT_FEVD_SE)
+    return spec
+
+
+def fits_hausman_taylor(spec: Spec) -> bool:
+    """Of a settled spec, which has a style only where some model or test takes one."""
+    return spec.ht_style is not None
+
+
+def check_shape(spec: Spec, command: str, panel: Panel, distributed: bool) -> None:
+    """The refusals that only the data can reveal."""
+    facts = {
+        VARYING_WEIGHTS: panel.weights_vary,
+        SPLIT_UNITS: panel.clusters_cut_units,
+        "--scheduler": distributed,
+    }
+    chosen = choices_of(spec, command) + [fact for fact, holds in facts.items() if holds]
+    check_choices(chosen, weights=spec.weights, cluster=",".join(spec.cluster))

@@ -1,0 +1,199 @@
+"""What goes with what: the one table behind the refusals and docs/combinations.md.
+
+A *choice* is a command, a model or a flag, spelled as the user types it, or else a fact about the
+data. A flag that cannot apply is refused, and never ignored.
+"""
+
+from collections.abc import Callable, Sequence
+
+from .catalog import (
+    COVARIANCES,
+    MODELS,
+    CovarianceKind,
+    Model,
+    covariance_name,
+    models_taking,
+    suits_bootstrap,
+)
+from .errors import InputError, listing
+from .settings import flag, given
+from .spec import DEFAULT_FEVD_SE, FEVD_ERRORS, Spec
+
+TWO_CLUSTERS = "two cluster columns"
+PAIRS = "two columns that name the members of a pair"
+SPLIT_UNITS = "clusters that split units"
+VARYING_WEIGHTS = "weights that vary within units"
+RARE_Z = "a rarely changing z"
+LAGS = "Lags and differences (L., F., D.)"
+
+# These change every model's estimates, so a table must not mix models with and without them.
+FOR_EVERY_MODEL = ("instruments", "ar1", "absorb")
+_FOR_SOME_MODELS = ("endog", "ht_style", "fevd_se", "bias_correct")
+
+
+class Rule:
+    """It refuses a command that makes a choice from each of `groups`, and none from `unless`.
+
+    In the message, {0} lists the choices made from the first group, and {0[0]} is the first one.
+    """
+
+    def __init__(self, message: str, *groups: str | list[str], unless: Sequence[str] = ()) -> None:
+        self.message, self.unless = message, unless
+        self.groups = [[group] if isinstance(group, str) else group for group in groups]
+
+
+def _models(trait: Callable[[Model], object]) -> list[str]:
+    return [name for name, model in MODELS.items() if trait(model)]
+
+
+def _vcovs(trait: Callable[[CovarianceKind], object]) -> list[str]:
+    return [f"--vcov {name}" for name, kind in COVARIANCES.items() if trait(kind)]
+
+
+def _only_for_its_models(setting: str) -> Rule:
+    taking = models_taking(setting)
+    others = [name for name in MODELS if name not in taking]
+    message = f"{{0}} does not apply to {{1}}. It is for {listing(taking)}."
+    return Rule(message, flag(setting), others, unless=() if setting in FOR_EVERY_MODEL else taking)
+
+
+_RESAMPLED, _CR2 = _vcovs(lambda v: v.resamples), _vcovs(lambda v: v.bias_reduced)
+_UNCLUSTERED, _DYADIC = _vcovs(lambda v: not v.clustered), _vcovs(lambda v: v.dyadic)
+_BY_PERIOD, _DRAWN = _vcovs(lambda v: v.needs_time), _vcovs(lambda v: v.draws)
+_ALWAYS_DRAWN, _TIMED = _models(lambda m: m.always_bootstrap), _models(lambda m: m.needs_time)
+_WITH_EFFECTS, _ON_MEANS = _models(lambda m: m.unit_effects), _models(lambda m: m.uses_only_means)
+_OTHER_FEVD_SE = [f"--fevd-se {name}" for name in FEVD_ERRORS if name != DEFAULT_FEVD_SE]
+_NEED_PLAIN_STAGES = ["--ar1", *_OTHER_FEVD_SE, "--ht-style stata"]
+
+_CLASH = "{1[0]} does not apply to {0}. Remove one of them."
+_USE_CLUSTER = "{1} does not apply to {0}. Use --vcov cluster."
+_NEEDS_TIME = "{0[0]} needs the period. Name its column with --time."
+_NEEDS_INVARIANT_Z = "{1} needs time-invariant --z, and {rare} changes. Move it to --x."
+_IS_DRAWN = "{0} does not apply to {1}, which always uses the bootstrap. Remove "
+_VARYING = (
+    "--weights {weights} varies within units, which only pols allows, not %s. "
+    "Give each unit one weight."
+)
+_SPLIT = (
+    "--cluster {cluster} cuts across units, which %s cannot take. "
+    "Cluster by the unit, or by groups of whole units."
+)
+
+# The first rule that applies gives the error.
+RULES = [
+    Rule(
+        "{1} cannot run under --scheduler. Remove one of them.",
+        "--scheduler",
+        [*_TIMED, "--ar1", "--absorb", *_vcovs(lambda v: v.holds_residuals), "--save-fitted", LAGS],
+    ),
+    Rule(
+        "{0} needs the two members of each pair. Name their columns in --id or --cluster, as in "
+        "--id exporter,importer.",
+        _DYADIC,
+        unless=[PAIRS],
+    ),
+    # Flags and commands that exclude one another.
+    Rule(_CLASH, "--absorb", [*_RESAMPLED, *_CR2, "--bias-correct", *_NEED_PLAIN_STAGES]),
+    Rule(
+        _CLASH,
+        "--bias-correct",
+        [*_RESAMPLED, *_CR2, *_UNCLUSTERED, "--instruments", *_NEED_PLAIN_STAGES],
+    ),
+    Rule(_USE_CLUSTER, "diagnose", _RESAMPLED + _CR2),
+    Rule(_USE_CLUSTER, "sensitivity", _RESAMPLED + _CR2 + _UNCLUSTERED),
+    # The flags that only some models take.
+    *map(_only_for_its_models, (*FOR_EVERY_MODEL, *_FOR_SOME_MODELS)),
+    # What each covariance takes and needs.
+    Rule(_CLASH, _UNCLUSTERED, "--cluster", unless=_ALWAYS_DRAWN),
+    Rule("--cluster takes one column under {1}. Choose one.", TWO_CLUSTERS, _CR2),
+    Rule(_IS_DRAWN + "one of them.", _DYADIC, _ALWAYS_DRAWN),
+    Rule(
+        "--cluster takes one column under the jackknife or bootstrap. Choose one.",
+        TWO_CLUSTERS,
+        _RESAMPLED + _ALWAYS_DRAWN,
+        unless=_DYADIC,
+    ),
+    Rule(
+        "--lags applies only to --vcov dk. For a lagged regressor write L.x.",
+        "--lags",
+        unless=_vcovs(lambda v: "lags" in v.takes),
+    ),
+    Rule(
+        "{0[0]} applies only to --vcov bootstrap, pretest and shrink. Remove it.",
+        ["--reps", "--seed"],
+        unless=_DRAWN + _ALWAYS_DRAWN,
+    ),
+    Rule(_NEEDS_TIME, _BY_PERIOD, unless=["--time"]),
+    # What each model needs.
+    Rule(
+        "{0[0]} needs --instrumented and --instruments. Without, use re.",
+        _models(lambda m: m.needs_instruments),
+        unless=["--instruments"],
+    ),
+    Rule(_NEEDS_TIME, [*_TIMED, "--ar1"], unless=["--time"]),
+    Rule(
+        _IS_DRAWN + "it.",
+        [f"--vcov {name}" for name in COVARIANCES if not suits_bootstrap(name)],
+        _ALWAYS_DRAWN,
+        unless=_models(lambda m: not m.always_bootstrap),
+    ),
+    Rule(
+        "{0} does not apply to {1}, which has no periods. Use --vcov cluster.",
+        _BY_PERIOD,
+        _ON_MEANS,
+    ),
+    Rule(
+        "{0} does not apply to {1}, which repeats all three stages. Remove one of them.",
+        _OTHER_FEVD_SE,
+        _RESAMPLED,
+    ),
+    Rule(_CLASH, _CR2, _OTHER_FEVD_SE),
+    # What only the data can reveal.
+    Rule(_VARYING % "{1}", VARYING_WEIGHTS, _WITH_EFFECTS),
+    Rule(_VARYING % "fevd", VARYING_WEIGHTS, "sensitivity"),
+    Rule(_SPLIT % "{1[0]}", SPLIT_UNITS, _ON_MEANS, unless=_RESAMPLED),
+    Rule(_SPLIT % "the bootstrap of {1[0]}", SPLIT_UNITS, _TIMED, _DRAWN),
+    Rule(_SPLIT % "the bootstrap of {1[0]}", SPLIT_UNITS, list(MODELS), _DRAWN, "--ar1"),
+    Rule(_SPLIT % "{2} with {1[0]}", SPLIT_UNITS, _WITH_EFFECTS, _CR2),
+    Rule(_SPLIT % "{1}", SPLIT_UNITS, "--bias-correct"),
+    Rule(_SPLIT % "resampling under {1}", SPLIT_UNITS, "--scheduler", _RESAMPLED + _ALWAYS_DRAWN),
+    Rule("{1} needs clusters of whole units. Change --cluster.", SPLIT_UNITS, "sensitivity"),
+    Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--bias-correct"),
+    Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--absorb", _models(lambda m: m.two_stage)),
+]
+
+
+def choices_of(spec: Spec, command: str) -> list[str]:
+    """All that the flags alone tell."""
+    chosen = [*(spec.models or [command]), f"--vcov {covariance_name(spec.vcov)}"]
+    chosen += map(flag, given(spec))
+    chosen += [f"{flag(name)} {getattr(spec, name)}" for name in ("fevd_se", "ht_style")]
+    facts = {TWO_CLUSTERS: len(spec.cluster) > 1, PAIRS: 2 in (len(spec.cluster), len(spec.id))}
+    return chosen + [fact for fact, holds in facts.items() if holds]
+
+
+class _Made(list[str]):
+    """The choices made from a group: models in the user's order, then flags in the group's."""
+
+    def __init__(self, group: Sequence[str], chosen: Sequence[str]) -> None:
+        models = [name for name in chosen if name in group and name in MODELS]
+        super().__init__(models + [one for one in group if one in chosen and one not in models])
+
+    def __format__(self, _: str) -> str:
+        return listing(self)
+
+
+def refusal(chosen: Sequence[str], about: str | None = None, **details: object) -> str | None:
+    """Why a command with these choices cannot run, if it cannot. `about` keeps to the rules on
+    one choice. `details` are the columns that a message may name."""
+    for rule in RULES:
+        made = [_Made(group, chosen) for group in rule.groups]
+        is_relevant = about is None or [about] in rule.groups
+        if is_relevant and all(made) and set(chosen).isdisjoint(rule.unless):
+            return rule.message.format(*made, **details)
+    return None
+
+
+def check_choices(chosen: Sequence[str], about: str | None = None, **details: object) -> None:
+    if message := refusal(chosen, about, **details):
+        raise InputError(message)

@@ -1,0 +1,1 @@
+"""`fevd compare`, and the command of each single model."""

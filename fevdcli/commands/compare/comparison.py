@@ -1,0 +1,233 @@
+"""Fitting the chosen models, and stating each as a result."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...analysis.dynamics import lag_weights, own_lags
+from ...analysis.fitting import Fits
+from ...analysis.notes import model_notes, run_notes
+from ...analysis.records import (
+    LISTED_LAST,
+    Comparison,
+    ModelResult,
+    Number,
+    Provenance,
+    TermResult,
+    TestResult,
+    degrees,
+    instrument_results,
+)
+from ...analysis.remedies import cautions_of
+from ...analysis.study import Study, opened_study
+from ...arrays import Array
+from ...catalog import COVARIANCES, MODELS
+from ...errors import EstimationError
+from ...inference.cautions import Cautions
+from ...inference.distributions import two_sided_p
+from ...inference.fitted import Fitted
+from ...inference.statistic import delta_method, joint_f, wald_f
+from ...report.results import comparison_report
+from ...report.table import Report
+from ...workflow.jobs import Job
+from .fitted_values import fitted_tables
+from .hypotheses import Hypotheses
+
+
+def run(job: Job) -> Report:
+    file_notes: list[str] = []
+
+    def save_fitted(tables: Iterable[Any]) -> None:
+        from ...report.datasets import write_dataset
+
+        file_notes.extend(write_dataset(Path(str(job.display.save_fitted)), tables))
+
+    result = compared(job, save_fitted if job.display.save_fitted else None)
+    report = comparison_report(result, job.display)
+    return replace(report, notes=[*report.notes, *file_notes])
+
+
+def compared(job: Job, save_fitted: Callable[[Iterator[Any]], object] | None = None) -> Comparison:
+    """`save_fitted` is given the tables of fitted values, while the data is still open."""
+    with opened_study(job.command, job.data, job.spec, job.scanner) as study:
+        provenance, hypotheses = study.provenance(job.data, job.hashed), Hypotheses(study)
+        fits = study.fit(study.spec.models)
+        result = _comparison(study, provenance, fits, hypotheses)
+        if job.command != "compare" and result.failed:
+            raise EstimationError(result.failure_lines()[0])
+        if save_fitted and result.models:
+            estimated = {name: one for name, one in fits.items() if isinstance(one, Fitted)}
+            save_fitted(fitted_tables(study, estimated))
+        return result
+
+
+def _comparison(
+    study: Study, provenance: Provenance, fits: Fits, hypotheses: Hypotheses
+) -> Comparison:
+    estimated = {name: fitted for name, fitted in fits.items() if isinstance(fitted, Fitted)}
+    failed = {n: f"{error}." for n, error in fits.items() if isinstance(error, EstimationError)}
+    notes = [*study.notes, *run_notes(study, estimated), *hypotheses.unanswered(estimated)]
+    models, tests = [], []
+    for name, fitted in estimated.items():
+        cautions = cautions_of(study, name, fitted)
+        models.append(_model(study, name, fitted, hypotheses, cautions))
+        own = _tests(name, fitted, hypotheses)
+        tests += own
+        notes += model_notes(study, fitted, models[-1], own)
+        notes += [
+            f"Warning: in {MODELS[name].title}, --wald {text!r} tests arbitrary coefficients, so "
+            "its result depends on which term was omitted."
+            for text in hypotheses.arbitrary_walds(fitted, cautions)
+        ]
+    tests.sort(key=lambda test: test.test in LISTED_LAST)
+    periods = [
+        variable.name for variable in study.sample.variables if variable.term.role == "period"
+    ]
+    roles = study.roles
+    suspects = roles.named([c for c in roles.endog if c in roles.constant_in_time])
+    naming = (roles.names[roles.y], suspects, hypotheses.terms, periods, study.labels)
+    return Comparison(provenance, models, failed, tests, notes, *naming)
+
+
+def _terms(names: Sequence[str], coef: Array, se: Array, df: Array, ci: Array) -> list[TermResult]:
+    stat = np.where(se > 0, coef / se, np.nan)
+    rows = np.stack([coef, se, stat, two_sided_p(stat, df), *np.where(se >= 0, ci, np.nan)]).T
+    return [
+        TermResult(name, value, error, ratio, p, low, high, degrees(own_df))
+        for name, (value, error, ratio, p, low, high), own_df in zip(
+            names, rows.tolist(), df, strict=True
+        )
+    ]
+
+
+def _model(
+    study: Study, name: str, fitted: Fitted, hypotheses: Hypotheses, cautions: Cautions
+) -> ModelResult:
+    fit, vcov, moments = fitted.fit, fitted.vcov, fitted.panel.moments
+    assert vcov is not None
+    level = study.spec.level
+    sampled = np.where(np.isin(fit.names, fit.exact), np.nan, 1)
+    errors = vcov.errors * sampled
+    terms = _terms(fit.names, fit.coef, errors, vcov.df, vcov.interval(fit.coef, level))
+    terms = [_with_evidence(term, place, fitted, cautions) for place, term in enumerate(terms)]
+    third = {"se_stage3": fitted.third_stage.errors} if fitted.third_stage else {}
+    for key, values in {**third, **fitted.details.by_term}.items():
+        for term, value in zip(terms, values, strict=True):
+            term.extra[key] = float(value)
+    places = sorted(np.flatnonzero(fit.kept), key=lambda p: hypotheses.terms.index(terms[p].term))
+    omitted = fit.left_out | {
+        term: "collinear" for term, kept in zip(fit.names, fit.kept, strict=True) if not kept
+    }
+    return ModelResult(
+        name,
+        int(moments.n_rows),
+        int(moments.n_units),
+        vcov.kind,
+        degrees(np.nanmax(vcov.df[places], initial=0)),
+        [terms[place] for place in places],
+        (vcov.matrix * np.outer(sampled, sampled))[np.ix_(places, places)].tolist(),
+        [{"term": term, "reason": omitted[term]} for term in hypotheses.terms if term in omitted],
+        _stats(fitted),
+        _lincoms(fitted, level, hypotheses, cautions),
+        _long_run(study, fitted, cautions),
+        study.absorbed_effects,
+        bias_corrected=fit.bias_corrected,
+    )
+
+
+def _with_evidence(term: TermResult, place: int, fitted: Fitted, cautions: Cautions) -> TermResult:
+    counts, ar_set = fitted.evidence.effective_clusters, None
+    for tests in fitted.evidence.instruments.tests:
+        if tests.accepted is not None and tests.strengths[0].term == term.term:
+            ar_set = [
+                [end if np.isfinite(end) else None for end in piece] for piece in tests.accepted
+            ]
+    count = None if counts is None or term.term in fitted.fit.exact else float(counts[place])
+    return replace(term, caution=cautions.of_term(place), effective_clusters=count, ar_set=ar_set)
+
+
+def _stats(fitted: Fitted) -> dict[str, Number]:
+    fit, vcov, panel = fitted.fit, fitted.vcov, fitted.panel
+    assert vcov is not None
+    stats: dict[str, Number] = {key: float(value) for key, value in fitted.details.stats.items()}
+    wald = joint_f(fit.coef, fit.slopes, vcov)
+    stats |= {"wald_f": wald.value, "wald_df": degrees(wald.df), "wald_p": wald.p}
+    stats["wald_df_residual"] = degrees(wald.df_residual)
+    if "df_absorbed" in stats:
+        stats["df_absorbed"] = degrees(stats["df_absorbed"])
+    stats["t_min"], stats["t_mean"], stats["t_max"] = panel.moments.rows_a_unit
+    if COVARIANCES[vcov.kind].clustered:
+        stats["n_clusters"] = panel.n_clusters
+    if fitted.rho is not None:
+        stats["rho_ar1"] = fitted.rho
+    if vcov.draws:
+        stats |= {"draws": len(vcov.draws.coef), "draws_failed": vcov.draws.failed}
+    return stats
+
+
+def _derived(
+    name: str,
+    value_of: Callable[[Array], Array],
+    gradient: Array,
+    fitted: Fitted,
+    level: float,
+    cautions: Cautions,
+) -> TermResult:
+    """A function of the coefficients, with its error by the delta method. Its gradient in an
+    omitted term serves only to tell whether it is identified."""
+    assert fitted.vcov is not None
+    value = value_of(fitted.fit.coef[None])
+    vcov = delta_method(fitted.vcov, value_of, gradient * fitted.fit.kept)
+    (term,) = _terms([name], value, vcov.errors, vcov.df, vcov.interval(value, level))
+    return replace(term, caution=cautions.of_combination(gradient))
+
+
+def _lincoms(
+    fitted: Fitted, level: float, hypotheses: Hypotheses, cautions: Cautions
+) -> list[TermResult]:
+    results = []
+    for text, rows in hypotheses.lincoms.items():
+        if asked := hypotheses.asked_of(fitted, rows):
+            value_of = partial(_linear, asked[0][0], rows[0, -1])
+            results.append(_derived(text, value_of, asked[0][0], fitted, level, cautions))
+    return results
+
+
+def _linear(weights: Array, constant: float, coef: Array) -> Array:
+    return coef @ weights + constant
+
+
+def _long_run(study: Study, fitted: Fitted, cautions: Cautions) -> list[TermResult]:
+    """Each variable's coefficients, summed over its own lags, over 1 − Σλ."""
+    coef, on_lags = fitted.fit.coef, lag_weights(study.dynamics, study.roles, fitted.fit)
+    if on_lags is None or on_lags @ coef >= 1:
+        return []
+    results = []
+    for name, own in own_lags(study.sample.variables, study.dynamics, study.roles, fitted.fit):
+        value_of = partial(_settled_effect, own * fitted.fit.kept, on_lags)
+        gradient = (own + value_of(coef) * on_lags) / (1 - on_lags @ coef)
+        results.append(_derived(name, value_of, gradient, fitted, study.spec.level, cautions))
+    return results
+
+
+def _settled_effect(own: Array, on_lags: Array, coef: Array) -> Array:
+    return coef @ own / (1 - coef @ on_lags)
+
+
+def _tests(name: str, fitted: Fitted, hypotheses: Hypotheses) -> list[TestResult]:
+    assert fitted.vcov is not None
+    tests = [
+        test
+        for found in fitted.evidence.instruments.tests
+        for test in instrument_results(found, name)
+    ]
+    tests += [TestResult.of(key, test, model=name) for key, test in fitted.details.tests.items()]
+    for text in hypotheses.walds:
+        if asked := hypotheses.wald_of(fitted, text):
+            statistic = wald_f(*asked, fitted.vcov)
+            tests.append(TestResult.of("wald", statistic, model=name, hypothesis=text))
+    return tests

@@ -1,0 +1,207 @@
+"""Every command, declared once: its help, its example, its flags, and the function that runs it.
+
+Nothing here imports numpy, so that help and mistyped flags are answered quickly.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..catalog import MODELS
+from ..report.display import Display
+from ..settings import Setting, setting, settings_of
+from ..spec import FILE_SETTINGS, Spec
+from .simulate.parameters import ReplicationSpec, SimulationSpec
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    models: tuple[str, ...] = setting(
+        "list",
+        "The models to take from each result. Default: all.",
+        "MODELS",
+        section="Table",
+        choices=tuple(MODELS),
+    )
+    names: tuple[str, ...] = setting(
+        "list", "A heading for each column, or for each result.", "LIST", section="Table"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Argument:
+    metavar: str
+    help: str
+    kind: Literal["data", "optional data", "results", "name"] = "data"
+
+
+DATA = Argument(
+    "DATA", "A CSV, Stata, Parquet, Excel, SPSS, SAS or Feather file, or - for standard input."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """Most give a result: `run` turns a `Job` into a `Report`, and the command is also open to
+    spec files. One without a `group` works only at the terminal, and its flags are the parameters
+    of `run`."""
+
+    summary: str
+    example: str  # its arguments, which run as they stand in a folder with the sample panels
+    run: str  # as `loaded` takes it
+    section: str = "Analysis"  # of the help
+    group: Any = None  # the dataclass of the settings that decide its numbers
+    takes: tuple[str, ...] = ()  # of those settings, and of `Display`
+    argument: Argument = DATA
+    before: str = ""  # a command that the example needs first
+
+    def settings(self) -> dict[str, Setting]:
+        """All that it can be given, so that the rest are refused by name rather than unknown."""
+        return settings_of(self.group) | settings_of(Display)
+
+
+def _all_but(group: Any, *others: str) -> tuple[str, ...]:
+    return tuple(name for name in settings_of(group) if name not in others)
+
+
+# A new flag of `Spec` or `Display` goes to compare and to each model, with no change here.
+_OF_MODELS = (*_all_but(Spec, "models", "correlation"), *_all_but(Display, "save_data"))
+OWN_COMMANDS = {"models": "compare", "correlation": "sensitivity"}
+_OF_TABLES = _all_but(Display, "save_data", "save_fitted", "scheduler")
+_OUTPUT = ("format", "output", "digits")
+_PANEL = ("y", "id", "time", "x", "z", "where", "calendar", *FILE_SETTINGS, "date_order")
+_TESTED = (*_PANEL, "endog", "time_effects", "vcov", "cluster", *_OUTPUT, "labels")
+
+_TRADE = "trade.dta --y lnimports --id pair --x lngdpim,lrer --z ldist"
+_WAGES = (
+    "cornwell_rupert.csv --y lwage --id id --x exp,wks,south,smsa --z fem,ed --endog exp,wks,ed"
+)
+_MODEL_EXAMPLES = {
+    "trade": _TRADE,
+    "training": "jtrain.csv --y lscrap --id fcode --x d88,d89,grant,grant_1",
+    "training by year": "jtrain.csv --y lscrap --id fcode --time year --x d88,d89,grant",
+    "wages": _WAGES,
+    "instrumented": "jtrain.csv --y lscrap --id fcode --instrumented hrsemp --instruments grant",
+    "wages by year": f"{_WAGES} --time year",
+}
+_SAVE_RESULT = f"fevd compare {_TRADE} --output result.json"
+
+COMMANDS = {
+    "compare": Command(
+        "Several models side by side.",
+        _TRADE,
+        "commands.compare.comparison.run",
+        group=Spec,
+        takes=("models", *_OF_MODELS),
+    ),
+    "describe": Command(
+        "The panel's shape, and each variable's between and within variation.",
+        "jtrain.csv --id fcode --time year --x lscrap,grant,grant_1",
+        "commands.describe.report.run",
+        group=Spec,
+        takes=(*_PANEL, *_OUTPUT, "plot", "labels", "show", "scheduler"),
+    ),
+    "diagnose": Command(
+        "Specification tests, and which estimators they support.",
+        f"{_WAGES} --time year",
+        "commands.diagnose.report.run",
+        group=Spec,
+        takes=(*_TESTED, "ht_style", "instrumented", "instruments", "lags"),
+    ),
+    "sensitivity": Command(
+        "How FEVD's coefficient on --z moves if z is correlated with the unit effect.",
+        f"{_TRADE} --correlation=-0.8,-0.4,0,0.4 --plot sensitivity.png",
+        "commands.sensitivity.report.run",
+        group=Spec,
+        takes=(
+            *(*_TESTED, "correlation", "absorb", "bias_correct", "weights", "level"),
+            *("plot", "title", "note", "rename"),
+        ),
+    ),
+    **{
+        name: Command(
+            model.summary,
+            _MODEL_EXAMPLES[model.example],
+            "commands.compare.comparison.run",
+            "One model in full",
+            Spec,
+            _OF_MODELS,
+        )
+        for name, model in MODELS.items()
+    },
+    "table": Command(
+        "Saved results side by side, without their data.",
+        "result.json --models fe,fevd --rename ldist=Distance --output table.tex",
+        "commands.table.report.run",
+        "Files",
+        TableSpec,
+        (*settings_of(TableSpec), *_OF_TABLES),
+        Argument("RESULT", "JSON results of compare or of one model. * is a wildcard.", "results"),
+        before=_SAVE_RESULT,
+    ),
+    "run": Command(
+        "Run the analyses saved in a TOML file.",
+        "analysis.toml",
+        "cli.app.run",
+        "Files",
+        before=f"fevd compare {_TRADE} --save-spec analysis.toml",
+    ),
+    "check": Command(
+        "Run a saved JSON result again; exit 1 if its numbers moved.",
+        "result.json --rtol 1e-8",
+        "cli.app.check",
+        "Files",
+        before=_SAVE_RESULT,
+    ),
+    "sample": Command(
+        "List the bundled panels, or write one out.",
+        "trade --output trade.dta",
+        "cli.data_commands.sample",
+        "Files",
+    ),
+    "reshape": Command(
+        "Turn years as columns, or series as rows, into a panel.",
+        'indicators.csv --id "Country Code" --series "Series Code" --output long.parquet',
+        "cli.data_commands.reshape_file",
+        "Files",
+    ),
+    "join": Command(
+        "Add the columns of a second file, matched by key.",
+        'indicators.csv geography.dta --on "Country Code=iso3" --output joined.csv',
+        "cli.data_commands.join_files",
+        "Files",
+    ),
+    "simulate": Command(
+        "Monte Carlo experiments, on a paper's design or on your own panel.",
+        "--design breusch --strength 0.6 --endogeneity 0,0.3 --reps 500",
+        "commands.simulate.report.run",
+        "Simulation",
+        SimulationSpec,
+        (*settings_of(SimulationSpec), *_OUTPUT, "plot", "show", "save_data", "scheduler"),
+        Argument(
+            "DATA",
+            "Your panel, to simulate on its regressors. Without it, give --design.",
+            "optional data",
+        ),
+    ),
+    "replicate": Command(
+        "A paper's table or figure, beside the paper's own numbers.",
+        "rodrigues",
+        "commands.replicate.report.run",
+        "Simulation",
+        ReplicationSpec,
+        (*settings_of(ReplicationSpec), *_OUTPUT, "plot", "scheduler"),
+        Argument("NAME", settings_of(ReplicationSpec)["name"].help, "name"),
+    ),
+    "completion": Command(
+        "Print a script that completes commands and flags in a shell.",
+        "bash > fevd-completion.bash",
+        "cli.app.complete",
+        "Files",
+    ),
+}
+JOB_COMMANDS = {name: command for name, command in COMMANDS.items() if command.group}
+
+
+def example_of(name: str) -> list[str]:
+    command = COMMANDS[name]
+    return [*filter(None, [command.before]), f"fevd {name} {command.example}"]

@@ -1,0 +1,1 @@
+"""`fevd describe`: the panel's shape, and each variable's between and within variation."""

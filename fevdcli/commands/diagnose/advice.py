@@ -1,0 +1,100 @@
+"""From the tests of `diagnose` to the estimators that they support."""
+
+import math
+from collections.abc import Sequence
+
+from ...analysis.endogeneity import endog_flag
+from ...analysis.records import TestResult
+from ...analysis.study import Study
+from ...inference.fit import WEAK_F
+
+SIGNIFICANCE = 0.05
+UNTESTABLE = (
+    "No test can show that all of Z is exogenous: each one takes some instrument on trust. "
+    "That case must come from theory."
+)
+
+
+def advise(tests: Sequence[TestResult], study: Study) -> list[str]:
+    lags_y = bool(study.dynamics.columns)
+    rejects = {test.test: test.p < SIGNIFICANCE for test in tests if not math.isnan(test.p)}
+    stages = [
+        test for test in tests if test.test.endswith("first_stage") and not test.extra["skipped"]
+    ]
+    weak = any(test.stat < WEAK_F for test in stages)
+    # Mundlak's test holds under the chosen covariance, so it outranks Hausman's.
+    correlated = rejects.get("mundlak", rejects.get("hausman"))
+    advice = []
+    if lags_y:
+        advice.append(_on_lags(rejects))
+    elif correlated:
+        advice.append(
+            "For time-varying regressors use fe, or fevd or mundlak, which share its slopes. "
+            "The evidence is against pols and re."
+        )
+    elif rejects.get("f_effects") is False and not rejects.get("breusch_pagan"):
+        advice.append("There is no sign of unit effects, so pols is enough.")
+    elif correlated is False:
+        advice.append("The evidence allows re, the most precise choice; fe remains the safe one.")
+    else:
+        advice.append("FE could not be tested against RE, so prefer fe, which assumes less.")
+    if study.roles.z and not lags_y:
+        advice.append(_on_invariants(rejects, weak, study))
+    if any(math.isnan(test.stat) for test in stages):
+        advice.append(
+            "The strength of the instruments cannot be judged with these errors, so do not take "
+            "them to be strong."
+        )
+    if weak and (lags_y or "z_exogeneity" not in rejects):
+        advice.append("The instruments are weak, so rely on the Anderson-Rubin test and set.")
+    serial = rejects.get("serial") and not lags_y
+    if serial or rejects.get("heteroskedasticity"):
+        extra = "; --ar1 may add precision" if serial else ""
+        advice.append(f"Keep clustered errors rather than classical ones{extra}.")
+    if rejects.get("cross_dependence") and not study.spec.time_effects:
+        advice.append("For common shocks add --time-effects or, with many periods, --vcov dk.")
+    return [*advice, UNTESTABLE]
+
+
+def _on_lags(rejects: dict[str, bool]) -> str:
+    if rejects.get("serial_dynamic"):
+        return (
+            "A lag of y biases every model, and with serially correlated errors --bias-correct "
+            "cannot mend that. Add lags of y until the test passes."
+        )
+    return "A lag of y biases every model as it stands. Use fe, fevd or ht with --bias-correct."
+
+
+def _on_invariants(rejects: dict[str, bool], weak: bool, study: Study) -> str:
+    if rejects.get("ht_overid"):
+        return "HT's instruments fail their test: move more of --x into --endog before using ht."
+    if "z_exogeneity" not in rejects:
+        return (
+            "For time-invariant regressors fevd and fef hold only if all of them are exogenous."
+            + _how_to_test_z(study)
+        )
+    if weak:
+        return (
+            "HT's instruments are weak, so report its Anderson-Rubin set, or with several "
+            "suspect z its test, and not its interval. "
+            "fevd sensitivity shows how far FEVD's estimate rests on exogeneity."
+        )
+    if rejects["z_exogeneity"]:
+        return "For time-invariant regressors use ht, not fevd or efficient."
+    return "For time-invariant regressors efficient is not rejected, but ht is the safer one."
+
+
+def _how_to_test_z(study: Study) -> str:
+    """With the whole list, since --endog takes every x that it leaves out as exogenous."""
+    roles, variables = study.roles, study.sample.variables
+    invariant = [column for column in roles.z if column in roles.constant_in_time]
+    if not invariant or not roles.listed_x or roles.instruments:
+        return ""
+    suspects = [column for column in invariant if column in roles.endog] or invariant[:1]
+    whole = endog_flag(variables, [*roles.endog, *suspects])
+    if len(set(roles.listed_x) - set(roles.endog)) >= len(suspects):
+        return f" To test one, such as {roles.listed(suspects)}, write {whole}."
+    return (
+        f" To test one, such as {roles.listed(suspects)}, start from {whole} and take out the x "
+        "that you can defend as exogenous, at least one for each z."
+    )

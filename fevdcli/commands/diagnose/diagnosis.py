@@ -1,0 +1,240 @@
+"""Every specification test that applies, with a reading, and what the evidence supports."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from ...analysis.dynamics import ready_made_notes
+from ...analysis.records import LISTED_LAST, Provenance, TestResult, instrument_results
+from ...analysis.study import Study, opened_study
+from ...errors import EstimationError, require
+from ...inference.covariances.sandwich import Sandwich
+from ...inference.fit import WEAK_F, InstrumentTests
+from ...inference.statistic import Statistic
+from ...linear.instruments.identification import Identification
+from ...linear.instruments.tester import InstrumentTester
+from ...linear.problem import Problem
+from ...models.fe import within_equation
+from ...models.fevd import fevd_stages
+from ...models.ht import ht_equation, ht_overid
+from ...models.parts.hausman_taylor import regressor_groups
+from ...workflow.jobs import Job
+from . import residual_tests
+from . import specification_tests as specification
+from .advice import SIGNIFICANCE, advise
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    run: Callable[[Problem, Sandwich], Statistic]
+    null: str
+    if_rejected: str
+    if_not: str
+    allows_instruments: bool = False
+
+
+_UNCORRELATED = "the unit effects are uncorrelated with the time-varying regressors"
+DIAGNOSTICS = {
+    "f_effects": Diagnostic(
+        specification.f_effects,
+        "all unit effects are equal",
+        "Units differ, so pooled OLS leaves their effects in the error.",
+        "No sign of unit effects.",
+    ),
+    "breusch_pagan": Diagnostic(
+        specification.breusch_pagan,
+        "the unit effects have no variance",
+        "There are unit effects.",
+        "No sign of unit effects.",
+    ),
+    "hausman": Diagnostic(
+        specification.hausman,
+        _UNCORRELATED,
+        "FE and RE differ, so RE looks inconsistent.",
+        "FE and RE agree.",
+    ),
+    "mundlak": Diagnostic(
+        specification.mundlak,
+        _UNCORRELATED,
+        "The unit means matter, so RE looks inconsistent.",
+        "No sign that RE is inconsistent.",
+    ),
+    "serial": Diagnostic(
+        residual_tests.serial,
+        "the errors have no first-order serial correlation",
+        "The errors are correlated over time.",
+        "No sign of serial correlation.",
+    ),
+    "cross_dependence": Diagnostic(
+        residual_tests.cross_dependence,
+        "the errors are uncorrelated across units",
+        "The errors of different units move together.",
+        "No sign of common shocks.",
+        allows_instruments=True,
+    ),
+    "heteroskedasticity": Diagnostic(
+        residual_tests.heteroskedasticity,
+        "the errors are normal with one variance in all units",
+        "Variances differ between units, or the errors have heavy tails.",
+        "No sign of unequal variances.",
+        allows_instruments=True,
+    ),
+    "ht_overid": Diagnostic(
+        ht_overid,
+        "HT's surplus instruments are valid",
+        "Some regressor outside --endog looks correlated with the effect.",
+        "No sign against the regressors that HT takes as exogenous.",
+    ),
+    "z_exogeneity": Diagnostic(
+        specification.z_exogeneity,
+        "the --z named in --endog are exogenous after all",
+        "They look endogenous, so FEVD and efficient are inconsistent.",
+        "No sign of endogeneity, though weak instruments would hide it.",
+    ),
+}
+_DYNAMIC = Diagnostic(
+    residual_tests.serial_dynamic,
+    "the errors of the bias-corrected model have no serial correlation",
+    "The errors are correlated over time, so --bias-correct does not hold. Try a further lag of y.",
+    "No sign of serial correlation, which --bias-correct rules out.",
+)
+_NEED_STRICT_EXOGENEITY = ("hausman", "mundlak", "serial", "ht_overid", "z_exogeneity")
+_IRRELEVANT = "the excluded instruments are irrelevant"
+
+
+def _skipped(name: str, null: str, cause: object) -> TestResult:
+    extra = {"null": null, "reading": f"Not run: {cause}.", "skipped": True}
+    return TestResult(name, math.nan, None, None, math.nan, None, extra)
+
+
+def _fits_perfectly(problem: Problem) -> bool:
+    try:
+        return bool(within_equation(problem).regression.is_perfect)
+    except EstimationError:  # each test has its own words for that
+        return False
+
+
+def _run(
+    name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich, time_effects: bool
+) -> TestResult:
+    try:
+        require(
+            diagnostic.allows_instruments or not problem.roles.instruments,
+            "it takes the regressors as exogenous, and --instrumented says that some are not",
+        )
+        require(
+            not _fits_perfectly(problem),
+            "the fit is perfect, so the residuals are only rounding error",
+        )
+        statistic = diagnostic.run(problem, sandwich)
+        require(math.isfinite(statistic.value), "the residuals have no variation")
+    except EstimationError as error:
+        return _skipped(name, diagnostic.null, error)
+    reading = diagnostic.if_rejected if statistic.p < SIGNIFICANCE else diagnostic.if_not
+    if math.isnan(statistic.p):
+        reading = "No p-value: the panel is too large to simulate one, and χ² would mislead."
+    elif name == "cross_dependence" and time_effects:
+        reading = "Unreliable here: period dummies bias this statistic downwards."
+    return TestResult.of(name, statistic, null=diagnostic.null, reading=reading, skipped=False)
+
+
+def _identifications(problem: Problem) -> tuple[str, Sequence[Identification]]:
+    roles = problem.roles
+    if roles.invariant(roles.instrumented):
+        return "fevd", fevd_stages(problem).identifications()
+    if roles.instrumented:
+        return "fe", within_equation(problem).identifications()
+    require(
+        bool(regressor_groups(problem).z2),
+        "nothing is instrumented. See --endog and --instrumented",
+    )
+    return "ht", ht_equation(problem).identifications()
+
+
+def _instrument_tests(problem: Problem, tester: InstrumentTester) -> list[TestResult]:
+    try:
+        model, identifications = _identifications(problem)
+        tested = [tester.test(identification) for identification in identifications]
+    except EstimationError as error:
+        return [_skipped("first_stage", _IRRELEVANT, error)]
+    return [
+        _with_reading(test, found) for found in tested for test in instrument_results(found, model)
+    ]
+
+
+def _with_reading(test: TestResult, found: InstrumentTests) -> TestResult:
+    term = test.extra["term"]
+    strength = next((one for one in found.strengths if one.term == term), None)
+    exact = strength is not None and strength.is_exact
+    if test.test == "anderson_rubin":
+        null = f"{term} has no effect, however weak the instruments"
+        reading = _anderson_rubin_reading(test, found)
+    else:
+        null = (
+            _IRRELEVANT if test.test == "first_stage" else f"{_IRRELEVANT} beyond the other terms"
+        )
+        if exact:
+            reading = f"Undefined: the instruments reproduce {term} exactly."
+        elif math.isnan(test.stat):
+            cause = (strength and strength.why_undefined) or "its covariance is singular"
+            reading = f"The strength of the instruments for {term} cannot be judged, since {cause}."
+        elif test.stat >= WEAK_F:
+            reading = f"The instruments for {term} pass the rule of thumb, F ≥ {WEAK_F}."
+        else:
+            reading = f"The instruments for {term} are weak: F does not reach {WEAK_F}."
+    return replace(test, extra=test.extra | {"null": null, "reading": reading, "skipped": exact})
+
+
+def _anderson_rubin_reading(test: TestResult, found: InstrumentTests) -> str:
+    if math.isnan(test.p):
+        return "Undefined: its covariance is singular, or the fit is perfect."
+    verdict = "An effect is found." if test.p < SIGNIFICANCE else "No sign of an effect."
+    if found.accepted is None:
+        return verdict
+    if not found.accepted:
+        return "The test accepts no value at all, which is evidence against the instruments."
+    pieces = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in found.accepted)
+    return f"{verdict} The test accepts {pieces}.".replace("inf", "infinity")
+
+
+def _beside_lags(test: TestResult) -> TestResult:
+    if test.test not in _NEED_STRICT_EXOGENEITY or test.extra["skipped"]:
+        return test
+    return replace(
+        test, extra=test.extra | {"reading": "Not valid with a lag of y among the regressors."}
+    )
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    provenance: Provenance
+    n_obs: int
+    n_groups: int
+    tests: list[TestResult]
+    advice: list[str]
+    notes: list[str]
+    labels: dict[str, str]
+
+
+def diagnosed(job: Job) -> Diagnosis:
+    with opened_study(job.command, job.data, job.spec, whole_units=bool(job.spec.time)) as study:
+        return _diagnosis(study, study.provenance(job.data, job.hashed))
+
+
+def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
+    spec, moments = study.spec, study.panel.moments
+    problem = Problem(study.panel, study.roles)
+    sandwich = Sandwich(study.panel, str(spec.vcov), spec.lags)
+    tests = [
+        _run(name, diagnostic, problem, sandwich, spec.time_effects)
+        for name, diagnostic in DIAGNOSTICS.items()
+    ]
+    tests += _instrument_tests(problem, InstrumentTester(sandwich, spec.level))
+    tests.sort(key=lambda test: test.test in LISTED_LAST)
+    if study.dynamics.columns:
+        tests = [_beside_lags(test) for test in tests]
+    if study.dynamics.lags and not study.dynamics.entangled:
+        tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich, spec.time_effects))
+    notes = [*study.notes, *ready_made_notes(study.dynamics, study.roles)]
+    counts = int(moments.n_rows), int(moments.n_units)
+    return Diagnosis(provenance, *counts, tests, advise(tests, study), notes, study.labels)

@@ -1,0 +1,68 @@
+"""The table of `diagnose`."""
+
+from ...analysis.records import TestResult
+from ...errors import counted
+from ...report.display import Display
+from ...report.documents import plain
+from ...report.naming import shown_name
+from ...report.results import result_document
+from ...report.table import Report, Row, Table, degrees_text, label, number, probability, word
+from ...workflow.jobs import Job
+from .diagnosis import Diagnosis, diagnosed
+
+_TEST_NAMES = {
+    "f_effects": "F test of unit effects",
+    "breusch_pagan": "Breusch-Pagan LM",
+    "hausman": "Hausman",
+    "mundlak": "Mundlak",
+    "serial": "Serial correlation (Wooldridge)",
+    "cross_dependence": "Cross-dependence (Pesaran CD)",
+    "heteroskedasticity": "Heteroskedasticity (modified Wald)",
+    "ht_overid": "HT overidentification",
+    "z_exogeneity": "Exogeneity of z (Durbin-Wu-Hausman)",
+    "first_stage": "First stage",
+    "conditional_first_stage": "Conditional first stage",
+    "anderson_rubin": "Anderson-Rubin",
+    "serial_dynamic": "Serial correlation (Arellano-Bond)",
+}
+
+
+def run(job: Job) -> Report:
+    result, display = diagnosed(job), job.display
+    sample = {"n_obs": result.n_obs, "n_groups": result.n_groups}
+    content = result_document(result, display, **sample, tests=result.tests, advice=result.advice)
+    return Report(content, plain(result.tests), diagnosis_tables(result, display), result.notes)
+
+
+def _reference(test: TestResult) -> str:
+    return {
+        "F": f"F({degrees_text(test.df)}, {degrees_text(test.df_residual)})",
+        "chi2": f"χ²({test.df})",
+        "chibar2": "½ χ²(1)",
+        "normal": "normal",
+        "simulated": "simulated",
+    }.get(test.distribution or "", "")
+
+
+def diagnosis_tables(result: Diagnosis, display: Display) -> list[Table]:
+    digits = 3 if display.digits is None else display.digits
+    rows: list[Row] = []
+    for test in result.tests:
+        name = _TEST_NAMES[test.test]
+        terms = test.extra.get("term") or []
+        for term in [terms] if isinstance(terms, str) else terms:
+            name += f", {shown_name(term, result.labels, display.labels)}"
+        figures = number(test.stat, digits), word(_reference(test)), probability(test.p, digits)
+        rows += [[label(name), *figures], f"H0: {test.extra['null']}.", test.extra["reading"]]
+    spec = result.provenance.spec
+    outcome = shown_name(str(spec.y), result.labels, display.labels)
+    sample = f"{counted(result.n_obs, 'observation')}, {counted(result.n_groups, 'unit')}"
+    footnote = (
+        f"{sample}. Readings are at the 5% level. Mundlak, overidentification and first stages use "
+        f"--vcov {spec.vcov}; the F, Hausman and Durbin-Wu-Hausman tests assume classical errors."
+    )
+    header = ["Test", "Statistic", "Reference", "p"]
+    return [
+        Table(f"Specification tests. Dependent variable: {outcome}", header, [rows], [footnote]),
+        Table("What the evidence supports", [], [result.advice]),
+    ]

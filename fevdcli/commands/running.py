@@ -1,0 +1,71 @@
+"""From a command's name and its settings to a job, and from a job to its report."""
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from ..catalog import loaded
+from ..combinations import check_choices, choices_of
+from ..errors import InputError, suggestion
+from ..report.display import Display
+from ..report.rendering import format_notes
+from ..report.table import Report
+from ..settings import build, flag, given, settings_of
+from ..spec import Spec
+from ..workflow.jobs import Job
+from .declarations import COMMANDS, JOB_COMMANDS, OWN_COMMANDS
+from .simulate.parameters import REPLICATIONS
+
+
+def make_job(command: str, data: Any, values: Mapping[str, Any]) -> Job:
+    if command not in JOB_COMMANDS:
+        raise InputError(
+            f"There is no command {command!r}. {suggestion(command, list(JOB_COMMANDS))}"
+        )
+    declared = COMMANDS[command]
+    known, shown = declared.settings(), settings_of(Display)
+    for name in values:
+        if name not in known:
+            raise InputError(
+                f"{command} has no setting {name!r}. {suggestion(name, declared.takes)}"
+            )
+    spec: Any = build(declared.group, {k: v for k, v in values.items() if k not in shown})
+    display = build(Display, {k: v for k, v in values.items() if k in shown})
+    for name in (*given(spec), *given(display)):
+        repeats_command = name == "models" and spec.models == (command,)  # as saved results do
+        if name not in declared.takes and not repeats_command:
+            advice = f"Use fevd {OWN_COMMANDS[name]}" if name in OWN_COMMANDS else "Remove it"
+            raise InputError(f"{flag(name)} does not apply to {command}. {advice}.")
+    kind = declared.argument.kind
+    if kind == "name" and (data is not None or not spec.name):
+        raise InputError(f"replicate takes no data, but a name: {', '.join(REPLICATIONS)}.")
+    if data is None and kind in ("data", "results"):
+        raise InputError(f"{command} needs data. Give the path of a file.")
+    if kind != "results":
+        return Job(command, _expanded(data), spec, display)
+    if not data:
+        raise InputError("table needs results. Name the JSON files that --output saved.")
+    results = data if isinstance(data, list | tuple) else [data]
+    return Job(command, [_expanded(result) for result in results], spec, display)
+
+
+def _expanded(data: Any) -> Any:
+    """Done here, once, so that the guard on outputs sees the file that is opened."""
+    return os.path.expanduser(data) if isinstance(data, str | os.PathLike) else data
+
+
+def compute(job: Job, hashed: bool) -> Report:
+    """Run a job. `hashed` asks for the data's SHA-256, which only JSON shows."""
+    with ExitStack() as cleanup:
+        if job.display.scheduler:
+            from ..workflow.dask_scanner import connected
+
+            if isinstance(job.spec, Spec):
+                chosen = [*choices_of(job.spec, job.command), *map(flag, given(job.display))]
+                check_choices(chosen, about="--scheduler")
+            job = replace(job, scanner=cleanup.enter_context(connected(job.display.scheduler)))
+        report = loaded(COMMANDS[job.command].run)(replace(job, hashed=hashed))
+    kinds = [kind for _, kind in job.display.destinations()]
+    return replace(report, notes=[*report.notes, *format_notes(report, kinds)])

@@ -1,0 +1,189 @@
+"""Checking the settings of `simulate`, and running its grid."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...analysis.records import Provenance
+from ...analysis.study import opened_study
+from ...catalog import COVARIANCES, DEFAULT_COVARIANCE, MODELS, covariance_name, models_taking
+from ...errors import InputError, excerpt, listing
+from ...passes.parallel import steady_arithmetic
+from ...settings import flag, given
+from ...spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_SEED, Spec
+from . import own_panel
+from .designs import FAMILIES, GridPoint, Process
+from .experiment import DrawMapper, Plan, run_experiment
+from .parameters import (
+    ABOUT_DATA,
+    CORRECTED,
+    DEFAULT_BOOTSTRAP_REPS,
+    DEFAULT_REPS,
+    DESIGNS,
+    GRID,
+    SECOND_STAGE_ONLY,
+    SimulationSpec,
+)
+from .summary import Record, summarise
+
+MAX_SETTINGS = 10_000
+MAX_ROWS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    spec: SimulationSpec
+    settings: list[GridPoint]
+    processes: Sequence[Process]
+    focus: Sequence[str]
+    provenance: Provenance | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def plan(self) -> Plan:
+        spec = self.spec
+        counts = (spec.reps or 0, spec.seed or 0, spec.level, spec.bootstrap_reps or 0)
+        return Plan(
+            spec.models,
+            spec.vcov,
+            *counts,
+            spec.ht_style or DEFAULT_HT_STYLE,
+            spec.fevd_se or DEFAULT_FEVD_SE,
+        )
+
+    def run(self, map_draws: DrawMapper | None) -> tuple[list[Record], dict[str, str]]:
+        """The results, and the reason for each model that failed in some setting."""
+        findings = run_experiment(self.processes, self.plan, map_draws)
+        return summarise(self.settings, self.processes, self.plan, findings), findings.failures
+
+
+def _numbers(name: str, texts: Sequence[str], limits: tuple[float, float]) -> list[float]:
+    whole, values = name in ("n", "t"), []
+    for text in texts:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not limits[0] <= value <= limits[1] or (whole and value % 1):
+            kind = f"{'whole ' if whole else ''}numbers from {limits[0]:,} to {limits[1]:,}"
+            raise InputError(f"{flag(name)} takes {kind}, not {excerpt(text)}.")
+        values.append(int(value) if whole else value)
+    return list(dict.fromkeys(values))
+
+
+def _grid(
+    spec: SimulationSpec, defaults: Mapping[str, Sequence[float]], limits: Mapping[str, Any]
+) -> tuple[SimulationSpec, list[dict[str, float]]]:
+    texts: dict[str, Any] = {n: getattr(spec, n) or tuple(map(str, v)) for n, v in defaults.items()}
+    axes = {name: _numbers(name, values, limits[name]) for name, values in texts.items()}
+    if math.prod(map(len, axes.values())) > MAX_SETTINGS:
+        raise InputError(f"The grid has over {MAX_SETTINGS:,} settings, the limit. Shorten a list.")
+    cells = [dict(zip(axes, cell, strict=True)) for cell in itertools.product(*axes.values())]
+    return replace(spec, **texts), cells
+
+
+def _refuse(spec: SimulationSpec, names: Sequence[str], subject: str) -> None:
+    for name in (name for name in names if name in given(spec)):
+        raise InputError(f"{flag(name)} does not apply to {subject}. Remove it.")
+
+
+def _needs_instruments(model: str) -> bool:
+    return model in MODELS and MODELS[model].needs_instruments
+
+
+def _supports(model: str, kind: str) -> bool:
+    if model in CORRECTED:
+        return kind == DEFAULT_COVARIANCE
+    if model == SECOND_STAGE_ONLY:
+        return not (COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced)
+    return not (MODELS[model].uses_only_means and COVARIANCES[kind].needs_time)
+
+
+def _settled(spec: SimulationSpec, default_models: tuple[str, ...]) -> SimulationSpec:
+    models = tuple(dict.fromkeys(spec.models or default_models))
+    kinds = tuple(dict.fromkeys(map(covariance_name, spec.vcov or [None])))
+    if spec.design == "pliskin":
+        unfit = [
+            name for name in models if name in MODELS and name not in models_taking("instruments")
+        ]
+        unfit += [name for name in models if name in CORRECTED]
+    else:
+        known = [*MODELS, *CORRECTED] if spec.design == "dynamic" else MODELS
+        unfit = [name for name in models if name not in known or _needs_instruments(name)]
+    if unfit:
+        raise InputError(f"--models {listing(unfit)} does not apply to this design. Remove it.")
+    for name in ("fevd_se", "ht_style"):
+        if set(models).isdisjoint(models_taking(name)):
+            _refuse(spec, [name], listing(models))
+    for kind in kinds:
+        if unfit := [name for name in models if not _supports(name, kind)]:
+            raise InputError(f"--vcov {kind} does not apply to {unfit[0]}. Remove one of them.")
+        if COVARIANCES[kind].resamples and spec.fevd_se != DEFAULT_FEVD_SE:
+            _refuse(spec, ["fevd_se"], f"--vcov {kind}")
+    bootstraps = any(COVARIANCES[kind].draws for kind in kinds)
+    if not bootstraps:
+        _refuse(spec, ["bootstrap_reps"], f"--vcov {listing(kinds)}")
+    return replace(
+        spec,
+        models=models,
+        vcov=kinds,
+        reps=spec.reps or DEFAULT_REPS,
+        seed=DEFAULT_SEED if spec.seed is None else spec.seed,
+        bootstrap_reps=spec.bootstrap_reps or DEFAULT_BOOTSTRAP_REPS if bootstraps else None,
+    )
+
+
+def of_design(spec: SimulationSpec) -> Simulation:
+    if not spec.design:
+        raise InputError(f"simulate needs DATA, or --design with one of {listing(DESIGNS)}.")
+    family = FAMILIES[spec.design]
+    fixable = spec.design == "pluemper-troeger"
+    foreign = [
+        *ABOUT_DATA,
+        *(n for n in GRID if n not in family.grid),
+    ]
+    if not fixable:
+        foreign.append("fixed_moments")
+    _refuse(spec, foreign, f"--design {spec.design}")
+    spec, cells = _grid(_settled(spec, family.models), family.grid, family.limits)
+    if max(cell["n"] * cell["t"] for cell in cells) > MAX_ROWS:
+        raise InputError(f"--n times --t is over {MAX_ROWS:,} rows, the limit. Lower one of them.")
+    settings: list[GridPoint] = [
+        c | {"fixed_moments": spec.fixed_moments} if fixable else c for c in cells
+    ]
+    with steady_arithmetic():
+        processes = [family.process(setting) for setting in settings]
+    return Simulation(spec, settings, processes, family.focus)
+
+
+def of_data(data: Any, spec: SimulationSpec) -> Simulation:
+    foreign = ["design", "fixed_moments", *(name for name in GRID if name != "endogeneity")]
+    _refuse(spec, foreign, "your own data, whose regressors and shape are kept")
+    spec = _settled(spec, own_panel.DEFAULT_MODELS)
+    spec, cells = _grid(
+        spec, {"endogeneity": own_panel.DEFAULT_ENDOGENEITY}, {"endogeneity": (-100, 100)}
+    )
+    timed = [f"--vcov {kind}" for kind in spec.vcov if COVARIANCES[kind].needs_time]
+    timed += [m for m in spec.models if MODELS[m].needs_time]
+    if timed and not spec.time:
+        raise InputError(f"{timed[0]} needs the period. Name its column with --time.")
+    shared = {name: getattr(spec, name) for name in ABOUT_DATA}
+    with opened_study("compare", data, Spec(**shared, models=("fevd", "ht"))) as study:
+        roles, notes = own_panel.with_suspect(study, bool(spec.endog))
+        base = own_panel.fitted_process(study, roles)
+        provenance = Provenance.of("simulate", study.spec, study.sample.source, data, hashed=True)
+    rows = study.panel.moments.rows
+    shape = {"n": len(rows), "t": float(rows.mean())}
+    # The draws make every x outside --endog exogenous, so HT's assumptions need no note.
+    assumptions = ("No --endog", "--endog names none")
+    notes = [note for note in study.notes if not note.startswith(assumptions)] + notes
+    return Simulation(
+        replace(spec, y=study.spec.y, endog=tuple(roles.named(roles.endog))),
+        [shape | cell for cell in cells],
+        [replace(base, endogeneity=cell["endogeneity"]) for cell in cells],
+        roles.named(own_panel.suspects_of(roles)),
+        provenance,
+        notes,
+    )

@@ -1,0 +1,121 @@
+"""The settings of `simulate` and `replicate`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...catalog import MODELS, VCOV_CHOICES, covariance_kind, models_taking
+from ...settings import setting, settings_of
+from ...spec import DEFAULT_SEED, SEEDS, Spec
+
+DESIGNS = ("breusch", "pluemper-troeger", "pliskin", "dynamic")
+REPLICATIONS = (
+    "rodrigues",
+    "greene",
+    "breusch-table1",
+    "breusch-figure1",
+    "breusch-figure2",
+    "pluemper-troeger",
+    "pliskin",
+)
+SECOND_STAGE_ONLY = "second-stage-only"
+# The dynamic design sets these beside the same models without --bias-correct.
+CORRECTED = {f"{name}-corrected": name for name in models_taking("bias_correct")}
+DEFAULT_REPS = 1000
+DEFAULT_BOOTSTRAP_REPS = 199
+GRID = ("n", "t", "strength", "endogeneity", "x_endogeneity", "ratio", "persistence", "missing")
+SIMULATED_VCOVS = tuple(name for name in VCOV_CHOICES if not covariance_kind(name).dyadic)
+ABOUT_DATA = (
+    *("y", "id", "time", "x", "z", "endog", "time_effects", "where", "ht_style"),
+    *("sheet", "sep", "decimal", "encoding", "skip_rows", "na", "date_order", "calendar"),
+)
+
+
+def _as_in_models(name: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"setting": settings_of(Spec)[name]})
+
+
+def _grid(help: str) -> Any:
+    return setting("list", help, "LIST", section="Experiment")
+
+
+def _reps() -> Any:
+    text = f"Draws for each setting. Default: {DEFAULT_REPS}."
+    return setting("integer", text, "N", section="Experiment", within=(2, 1_000_000))
+
+
+def _seed() -> Any:
+    text = f"Random seed. Default: {DEFAULT_SEED}."
+    return setting("integer", text, "N", section="Experiment", within=SEEDS)
+
+
+@dataclass(frozen=True)
+class SimulationSpec:
+    design: str | None = setting(
+        "text", f"{', '.join(DESIGNS)}.", "NAME", section="Experiment", choices=DESIGNS
+    )
+    n: tuple[str, ...] = _grid("Numbers of units. Lists make a grid.")
+    t: tuple[str, ...] = _grid("Numbers of periods.")
+    strength: tuple[str, ...] = _grid("Strengths of the instrument (breusch, pliskin, dynamic).")
+    endogeneity: tuple[str, ...] = _grid("How strongly the suspect regressor is tied to the error.")
+    x_endogeneity: tuple[str, ...] = _grid("corr(x3, u) (pluemper-troeger).")
+    ratio: tuple[str, ...] = _grid(
+        "z3's between/within ratio; inf is invariant (pluemper-troeger)."
+    )
+    persistence: tuple[str, ...] = _grid("Coefficients of the lag of y (dynamic).")
+    missing: tuple[str, ...] = _grid("Shares of the rows left out, which makes gaps (dynamic).")
+    fixed_moments: bool = setting(
+        "switch",
+        "Fix the sample moments of u, as pluemper-troeger's code did.",
+        section="Experiment",
+    )
+    models: tuple[str, ...] = setting(
+        "list",
+        "The estimators. Each design has its own default.",
+        "MODELS",
+        section="Experiment",
+        choices=(*MODELS, SECOND_STAGE_ONLY, *CORRECTED),
+    )
+    reps: int | None = _reps()
+    seed: int | None = _seed()
+    vcov: tuple[str, ...] = setting(
+        "list",
+        f"Covariances: cluster (default), {', '.join(SIMULATED_VCOVS[1:])}.",
+        "KINDS",
+        section="Inference",
+        choices=SIMULATED_VCOVS,
+    )
+    fevd_se: str | None = _as_in_models("fevd_se")
+    bootstrap_reps: int | None = setting(
+        "integer",
+        f"Bootstrap draws inside each draw. Default: {DEFAULT_BOOTSTRAP_REPS}.",
+        "N",
+        section="Inference",
+        within=(2, 100_000),
+    )
+    level: float = _as_in_models("level", 95.0)
+    y: str | None = _as_in_models("y")
+    id: tuple[str, ...] = _as_in_models("id", ())
+    time: str | None = _as_in_models("time")
+    x: tuple[str, ...] = _as_in_models("x", ())
+    z: tuple[str, ...] = _as_in_models("z", ())
+    endog: tuple[str, ...] = setting(
+        "list", "The suspect --z, and any --x tied to the effect. Default: the first --z.", "TERMS"
+    )
+    time_effects: bool = _as_in_models("time_effects", False)
+    where: str | None = _as_in_models("where")
+    ht_style: str | None = _as_in_models("ht_style")
+    sheet: str | None = _as_in_models("sheet")
+    sep: str | None = _as_in_models("sep")
+    decimal: str | None = _as_in_models("decimal")
+    encoding: str | None = _as_in_models("encoding")
+    skip_rows: int | None = _as_in_models("skip_rows")
+    na: tuple[str, ...] = _as_in_models("na", ())
+    date_order: str | None = _as_in_models("date_order")
+    calendar: str | None = _as_in_models("calendar")
+
+
+@dataclass(frozen=True)
+class ReplicationSpec:
+    name: str | None = setting("text", f"{', '.join(REPLICATIONS)}.", "NAME", choices=REPLICATIONS)
+    reps: int | None = _reps()
+    seed: int | None = _seed()

@@ -1,0 +1,1 @@
+"""`fevd table`: saved results side by side, without their data."""

@@ -1,0 +1,1 @@
+"""Delimited text: working out its dialect, and cutting it into pieces that threads can parse."""

@@ -1,0 +1,92 @@
+"""LaTeX tables that need only booktabs. Each number spans two columns that meet at its point."""
+
+import re
+from collections.abc import Sequence
+
+from ..table import DAGGER, Cell, Row, Table
+from .latex_fit import GAP, FittedPart, fitted_parts, length, wraps
+from .latex_text import escape, preamble_advice
+
+
+def _figures(text: str) -> str:
+    text = re.sub("e([+-])0?([0-9]+)", lambda m: rf"$\times 10^{{{m[1].strip('+')}{m[2]}}}$", text)
+    return re.sub(r"(?<!\{)-", "$-$", text).replace("<", "$<$").replace("[", "{[}")
+
+
+def _breakable(text: str) -> str:
+    """Escaped, and with places to break inside words that may be longer than a line."""
+
+    def broken(word: str) -> str:
+        pieces = re.findall(r"[^_#.]{1,10}[_#.]*|[_#.]+", word) if length(word) > 7 else [word]
+        return r"\allowbreak{}".join(map(escape, pieces))
+
+    return " ".join(
+        broken(word) if len(word) > 14 or word.isupper() else escape(word)
+        for word in text.split(" ")
+    )
+
+
+def _cell(cell: Cell, left: bool, width: float) -> str:
+    text = _figures(cell.text) if cell.brackets else escape(cell.text)  # an interval has them
+    if wraps(cell, width):
+        # On its last line stands the coefficient, so that the error follows directly beneath.
+        shape = r"\raggedright\hangindent=1em\hangafter=1" if left else r"\centering"
+        text = rf"\parbox[b]{{{width:.1f}em}}{{{shape} \strut {_breakable(cell.text)}\strut}}"
+    if left:
+        return text
+    if cell.align != "point":
+        return rf"\multicolumn{{2}}{{c}}{{{text}}}"
+    before, after = cell.halves
+    marks = cell.stars.replace(DAGGER, r"\dagger")
+    stars = f"$^{{{marks}}}$" if marks else ""
+    return f"{_figures(before)}&{_figures(after.removesuffix(cell.stars))}{stars}"
+
+
+def _float(part: FittedPart, heading: list[str]) -> str:
+    table, widths = part.table, part.widths
+    on_left = table.left_aligned()
+    layout = "".join("l" if left else "r@{}l" for left in on_left) or "l"
+    span = sum(1 if left else 2 for left in on_left) or 1
+    spare = (part.size.width - sum(widths)) / max(1, len(widths))
+    # The margins outside the first and last columns come out of the spare room too.
+    gap, edge = (min(spare, 1.3), "") if spare >= GAP else (GAP, "@{}")
+
+    def line(row: Row) -> str:
+        if isinstance(row, str):
+            style = r"\leftskip=1em\footnotesize " if on_left else " "
+            text = rf"\parbox[t]{{0.85\linewidth}}{{\raggedright{style}{_breakable(row)}\strut}}"
+            return rf"\multicolumn{{{span}}}{{{edge}l{edge}}}{{{text}}} \\"
+        return " & ".join(map(_cell, row, on_left, widths)) + r" \\"
+
+    groups = [[line(row) for row in section] for section in table.with_header()]
+    lines = [r"\begin{table}[htbp]", r"\centering", *heading]
+    lines += [rf"{part.size.command}\setlength{{\tabcolsep}}{{{gap / 2:.2f}em}}"]
+    lines += [rf"\begin{{tabular}}{{{edge}{layout}{edge}}}", r"\toprule"]
+    lines += ["\n\\midrule\n".join("\n".join(group) for group in groups)]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    if table.footnotes:
+        notes = " ".join(map(_breakable, table.footnotes))
+        notes = notes.replace(r"{*} p \textless{} ", r"{*}~p~\textless{}~")
+        lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize\raggedright {notes}}}")
+    return "\n".join([*lines, r"\end{table}"])
+
+
+def _floats(table: Table, label: str) -> list[str]:
+    first, *rest = fitted_parts(table)
+    caption = [rf"\caption{{{_breakable(table.title)}}}\label{{{label}}}\smallskip"]
+    continued = [r"\tablename~\thetable{} (continued)\par\smallskip"]
+    if not table.title:
+        caption = continued = []
+    return [_float(first, caption), *(_float(part, continued) for part in rest)]
+
+
+def render(tables: Sequence[Table], name: str = "") -> str:
+    """The label is tab:NAME, or is made from the first title."""
+    words = re.findall("[A-Za-z0-9_]+", name or (tables[0].title.lower() if tables else ""))
+    label = f"tab:{'-'.join(words) or 'fevd'}"
+    floats = []
+    for place, table in enumerate(tables, 1):
+        floats += _floats(table, label if place == 1 else f"{label}-{place}")
+    body = "\n\n".join(floats)
+    needs = filter(None, [r"Needs \usepackage{booktabs}", preamble_advice(body)])
+    return "".join(f"% {need}\n" for need in needs) + body + "\n"

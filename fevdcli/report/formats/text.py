@@ -1,0 +1,95 @@
+"""Tables for the terminal. Nothing is cut: one that is too wide breaks into panels."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+from ..table import Cell, Table, printable
+from .splitting import split_columns
+
+PAGE = 80
+_BOLD, _DIM = 1, 2  # ANSI's numbers for them
+Line = tuple[str, int | None]
+
+
+def render(tables: Sequence[Table], colour: bool = False, width: int | None = None) -> str:
+    if width:
+        tables = [part for table in tables for part in _panels(table, max(width, PAGE))]
+
+    def styled(text: str, style: int | None) -> str:
+        return f"\x1b[{style}m{text}\x1b[0m" if colour and style else text
+
+    return "\n".join(
+        "".join(styled(text.rstrip(), style) + "\n" for text, style in _lines(table))
+        for table in tables
+    )
+
+
+def _panels(table: Table, room: int) -> list[Table]:
+    # Columns stand at least one space apart, and the last needs none after it.
+    return split_columns(table, [width + 1 for width in _widths(table)], room + 1)
+
+
+def _length(text: str) -> int:
+    """In the cells of a terminal, where East Asian letters take two and accents none."""
+    spacing = (letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in spacing)
+
+
+def _aligned(cell: Cell, halves: tuple[int, int]) -> str:
+    if cell.align != "point":
+        return cell.text
+    before, after = cell.halves
+    return before.rjust(halves[0]) + after.ljust(halves[1])
+
+
+def _widths(table: Table) -> list[int]:
+    header = table.header or [""] * table.columns_count
+    return [
+        max([_length(printable(name)), *(_length(_aligned(cell, halves)) for cell in column)])
+        for name, column, halves in zip(header, table.columns(), table.half_widths(), strict=True)
+    ]
+
+
+def _paragraph(text: str, style: int | None = None, indent: str = "") -> list[Line]:
+    lines = textwrap.wrap(
+        printable(text),
+        PAGE,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [(line, style) for line in lines]
+
+
+def _lines(table: Table) -> Iterator[Line]:
+    halves, on_left, widths = table.half_widths(), table.left_aligned(), _widths(table)
+    gap = max(1, min(3, (PAGE - sum(widths)) // max(1, len(widths) - 1)))
+    has_remarks = any(isinstance(row, str) for section in table.sections for row in section)
+    length = sum(widths) + gap * (len(widths) - 1)
+    if has_remarks and widths and length < PAGE:
+        widths[0] += PAGE - length
+    rule = "─" * max(length, PAGE if has_remarks else 0), _DIM
+
+    def joined(texts: Sequence[str]) -> str:
+        cells = []
+        for text, width, left in zip(texts, widths, on_left, strict=True):
+            padding = " " * (width - _length(text))
+            cells.append(text + padding if left else padding + text)
+        return (" " * gap).join(cells)
+
+    yield from _paragraph(table.title, _BOLD)
+    yield rule
+    if table.header:
+        yield joined([printable(text) for text in table.header]), _BOLD
+        yield rule
+    for section in filter(None, table.sections):
+        for row in section:
+            if isinstance(row, str):
+                yield from _paragraph(row, indent="  " if widths else "")
+            else:
+                yield joined(list(map(_aligned, row, halves))), None
+        yield rule
+    for footnote in table.footnotes:
+        yield from _paragraph(footnote, _DIM)
