@@ -40,6 +40,7 @@ def shell(script, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="the pages are written for a POSIX shell")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
@@ -87,7 +88,7 @@ def test_install_commands_name_real_extras_and_ci_runs_the_readmes_tests():
     named = {e for page in PAGES for e in re.findall(r'"\.\[(\w+)\]"', page.read_text("utf-8"))}
     assert "test" in named and named <= set(project["optional-dependencies"])
     command = re.search(r'"\.\[test\]" && (.*)', PAGES[0].read_text("utf-8"))[1]
-    assert command in (ROOT / ".ci/run").read_text().splitlines()
+    assert {command, f"{command} -m slow"} <= set((ROOT / ".ci/run").read_text().splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

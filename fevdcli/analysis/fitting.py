@@ -87,6 +87,8 @@ def _fit_together(
             failures |= _resample(base, steps, ready.problem, group, kind, options)
     for one in examined:
         undefine_rounding(one)
+    if not options.details:
+        ready.problem.release()
     return {**models, **failures}
 
 
@@ -115,14 +117,8 @@ def _resample(
         redraw = redrawing(base, steps, problem, [MODELS[name] for name in group])
         estimators = [(options.estimator(name), one.fit) for name, one in group.items()]
         refit = partial(refitted, redraw, estimators)
-        resampling = Resampling(
-            refit,
-            redraw.clusters,
-            redraw.draws_at_once,
-            options.reps,
-            options.seed,
-            problem.panel.dyads,
-        )
+        reps, seed, dyads = options.reps, options.seed, problem.panel.dyads
+        resampling = Resampling(refit, redraw.clusters, redraw.draws_at_once, reps, seed, dyads)
         estimates = loaded(COVARIANCES[kind].formula)(resampling)
     except EstimationError as error:
         return dict.fromkeys(group, error)

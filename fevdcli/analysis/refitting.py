@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..errors import EstimationError, counted
 from ..inference.covariances.resampling import Resamples
 from ..inference.fit import Fit
 from ..linear.problem import Problem
-from ..linear.reweighting import in_order, reweighting
+from ..linear.reweighting import Reweighting, in_order, reweighting
 from ..panel.panel import Panel, reduced_panel
 from ..panel.reduction import Reducer
 from ..panel.roles import ColumnRoles
@@ -24,43 +23,6 @@ from ..transformations.steps import PraisWinsten, Steps, differences, transforme
 _ANNOUNCED_ROWS = 1_000_000
 
 Estimator = Callable[[Problem], Fit]
-
-
-class Redraw(Protocol):
-    """Makes the problem of some resampled panels."""
-
-    clusters: Array  # their codes, in the order in which draws count them
-    draws_at_once: int
-
-    def problem(self, draws: Resamples) -> Problem: ...
-
-
-def redrawing(base: Panel, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
-    """The quickest way that is exact. `problem` is the `base` panel after the `steps`."""
-    roles, ranks = problem.roles, base.cluster_ranks and base.cluster_ranks()
-    estimates_rho = any(isinstance(step, PraisWinsten) for step in steps)
-    if base.clusters_hold_units and not estimates_rho and not any(m.reads_rows for m in models):
-        # Unscaled means, and each period's values, are more than the means times a weight.
-        special = any(model.needs_balance or model.needs_instruments for model in models)
-        return reweighting(problem, ranks, special or roles.ht_style == "stata")
-    if base.differences and differences in steps:  # they reach back to rows outside the sample
-        return RowRedraw(problem.panel, roles, (), ranks)
-    return RowRedraw(base, roles, steps, ranks)
-
-
-def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Resamples) -> Array:
-    """The models' coefficients side by side, a row for each draw. A model has NaN where a draw
-    fails, or does not identify the same terms as its fit on the full sample."""
-    found = [np.full((len(draws), len(full.names)), np.nan) for _, full in models]
-    with suppress(EstimationError):
-        problem = redraw.problem(draws)
-        for coef, (estimator, full) in zip(found, models, strict=True):
-            with suppress(EstimationError):
-                fit = estimator(problem)
-                coef[:] = np.where(
-                    (fit.kept == full.kept).all(axis=-1, keepdims=True), fit.coef, np.nan
-                )
-    return np.hstack(found)
 
 
 class RowRedraw:
@@ -99,3 +61,36 @@ class RowRedraw:
                 raise EstimationError("the draw is not balanced")
             panel = panel.with_period_values()
         return transformed(Problem(panel, self._roles), self._steps).problem
+
+
+# Each makes the `problem` of some draws, which count its `clusters` in that order.
+Redraw = Reweighting | RowRedraw
+
+
+def redrawing(base: Panel, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
+    """The quickest way that is exact. `problem` is the `base` panel after the `steps`."""
+    roles, ranks = problem.roles, base.cluster_ranks and base.cluster_ranks()
+    estimates_rho = any(isinstance(step, PraisWinsten) for step in steps)
+    if base.clusters_hold_units and not estimates_rho and not any(m.reads_rows for m in models):
+        # Unscaled means, and each period's values, are more than the means times a weight.
+        special = any(model.needs_balance or model.needs_instruments for model in models)
+        return reweighting(problem, ranks, special or roles.ht_style == "stata")
+    if base.differences and differences in steps:  # they reach back to rows outside the sample
+        return RowRedraw(problem.panel, roles, (), ranks)
+    return RowRedraw(base, roles, steps, ranks)
+
+
+def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Resamples) -> Array:
+    """The models' coefficients side by side, a row for each draw. A model has NaN where a draw
+    fails, or does not identify the same terms as its fit on the full sample."""
+    found = [np.full((len(draws), len(full.names)), np.nan) for _, full in models]
+    with suppress(EstimationError):
+        problem = redraw.problem(draws)
+        for coef, (estimator, full) in zip(found, models, strict=True):
+            with suppress(EstimationError):
+                fit = estimator(problem)
+                coef[:] = np.where(
+                    (fit.kept == full.kept).all(axis=-1, keepdims=True), fit.coef, np.nan
+                )
+        problem.release()
+    return np.hstack(found)

@@ -23,7 +23,7 @@ _PAIRS_AT_ONCE = 1 << 22
 def _product(scores: Scores, kind: str) -> Product:
     if not isinstance(scores, LinearScores):
         raise EstimationError(f"--vcov {kind} is for linear models. Use --vcov cluster")
-    return scores.products[0]
+    return scores.product
 
 
 @summed_by(lambda groups: [])

@@ -48,16 +48,11 @@ class Equation:
         names: Sequence[str] = (),
     ) -> Fit:
         """The fit of a model that ends in this regression."""
-        roles, regression, per_unit = (
-            self.problem.roles,
-            self.regression,
-            self.scores.counts.per_unit,
-        )
+        roles, regression = self.problem.roles, self.regression
+        per_unit, influence = self.scores.counts.per_unit, self.scores.product.influence
         names = names or roles.named(self.columns)
         varying = [] if per_unit else roles.named(roles.varying(roles.regressors))
-        source = ErrorSource(
-            regression, self.scores.products[0].influence, regression.kept, per_unit
-        )
+        source = ErrorSource(regression, influence, regression.kept, per_unit)
         return Fit(
             names,
             self.coef,
@@ -95,9 +90,7 @@ def solve(
     included = hstack(transform([c for c in columns if c not in instrumented]), unnamed)
     instrument_set = hstack(included, transform(instruments)) if instrumented else None
     regression = regress(space, outcome, hstack(transform(columns), unnamed), instrument_set)
-    require(
-        (regression.kept == regression.independent).all(axis=-1), _unidentified(roles, instrumented)
-    )
+    require(regression.is_identified, _unidentified(roles, instrumented))
     counted_alike = partial(scores_of, problem, absorbs_units=absorbs_units, per_unit=per_unit)
     scores = counted_alike(regression, None if unnamed.shape[-1] else columns)
     require_freedom(scores.counts, len(columns))
@@ -147,14 +140,10 @@ def scores_of(
     moments, absorbed, influence = problem.moments, problem.absorbed, regression.influence
     if columns:
         influence = uncentred(problem, columns, influence)
-    counts = Counts(
-        n=moments.n_units if per_unit else moments.n_rows,
-        k=regression.rank
-        + (0 if per_unit else absorbed.within)
-        + (0 if absorbs_units else absorbed.between),
-        unit_effects=moments.n_units - 1 if absorbs_units else 0,
-        per_unit=per_unit,
-    )
+    n = moments.n_units if per_unit else moments.n_rows
+    swept = (0 if per_unit else absorbed.within) + (0 if absorbs_units else absorbed.between)
+    unit_effects = moments.n_units - 1 if absorbs_units else 0
+    counts = Counts(n, regression.rank + swept, unit_effects, per_unit)
     return LinearScores(counts, (Product(regression.space, influence, regression.residual),))
 
 

@@ -35,7 +35,7 @@ def panel_r_squared(problem: Problem, prediction: Array) -> Stats:
 
 def goodness_of_fit(scores: LinearScores, outcome: Array, has_constant: bool = True) -> Stats:
     """Of the regression that has these scores."""
-    (own,), n, df = scores.products, scores.counts.n, scores.counts.df
+    own, n, df = scores.product, scores.counts.n, scores.counts.df
     rss = own.space.sum_of_squares(own.residual)
     unexplained = rss / (own.space.embed(outcome) ** 2).sum()
     return {

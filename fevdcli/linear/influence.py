@@ -11,7 +11,7 @@ from ..inference.groupings import Grouping, Groupings
 from ..passes.blocks import Block
 from .cr2.bias_reduced import bias_reduced
 from .regression import ROUNDING_MARGIN, ErrorSource
-from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
+from .second_pass import Summed, UnitRun, UnitTerm, WithinSum
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +82,15 @@ class _UnitShares:
         self.need = None if invariant.all() else WithinSum(within[:, ~invariant], squared=True)
         # FEVD's first stage reaches g only through b, and its x have no part between units.
         source = next((one for one in reversed(sources) if one.per_unit), sources[0])
-        self._space = source.regression.space
-        self._between = BetweenPart(self._space, source.influence)
+        self._space, self._influence = source.regression.space, source.influence
 
     def on(self, run: UnitRun, sums: Array | None) -> Array:
-        shares, weight = np.zeros((len(self._invariant), run.count)), self._space.weight[run.codes]
-        if terms := self._between.terms:
-            np.square(run.values(self._between), out=shares[terms])
-            for share, is_invariant in zip(shares[terms], self._invariant[terms], strict=True):
-                share *= weight**2 if is_invariant else weight
+        shares, weight = (
+            run.between(self._space, self._influence) ** 2,
+            self._space.weight[run.codes],
+        )
+        shares *= weight
+        shares[self._invariant] *= weight
         if sums is not None:
             shares[~self._invariant] += sums
         return shares

@@ -56,6 +56,11 @@ class Problem:
         """Every unit counts once, or by its analytic weight."""
         return scaled_space(self.moments, 1 / np.sqrt(np.maximum(self.moments.rows, 1)))
 
+    def release(self) -> None:
+        """Once a draw's fits are made. Its shared parts refer back to it, so its rows would
+        otherwise wait for the garbage collector."""
+        self.parts.clear()
+
     def unit_rows(self, own: Space) -> Space:
         """The space of a test on the N units. Each counts once, unless absorbed effects were
         swept out under the model's `own` weights."""

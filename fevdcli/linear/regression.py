@@ -18,7 +18,7 @@ class Regression:
     regressors: Array  # loadings
     coef: Array  # zero where a column was not kept
     kept: Array
-    independent: Array  # not collinear; if so and yet not kept, the instruments failed it
+    independent: Array  # not collinear with the regressors before it
     residual: Array  # loadings, from the actual regressors
     fitted: Array  # loadings of F: the regressors, or their projections on the instruments
     influence: Array  # loadings of F(F'F)⁻¹, so that coef − truth = influence' errors
@@ -31,6 +31,11 @@ class Regression:
     @property
     def rank(self) -> Array:
         return self.kept.sum(axis=-1)
+
+    @property
+    def is_identified(self) -> Array:
+        """Whether the instruments suffice for every regressor that is not collinear."""
+        return np.asarray((self.kept == self.independent).all(axis=-1))
 
     @property
     def is_perfect(self) -> Array:

@@ -13,9 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..inference.groupings import Grouping
 from ..inference.scores import Scores
-from ..panel.square_roots import cross_product
 from ..passes.blocks import Block
-from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
+from .second_pass import Summed, UnitRun, UnitTerm, WithinSum
 from .space import Space
 
 
@@ -54,18 +53,22 @@ class LinearScores(Scores, Summed):
         products = tuple(replace(one, influence=one.influence[..., terms]) for one in self.products)
         return replace(self, counts=self.counts.only(terms), products=products)
 
+    @property
+    def product(self) -> Product:
+        """The only one, as in the scores of a single regression."""
+        (only,) = self.products
+        return only
+
     def __add__(self, other: "LinearScores") -> "LinearScores":
         """With the counts of the first."""
         return LinearScores(self.counts, self.products + other.products)
 
     def with_influence(self, influence: Array) -> "LinearScores":
         """The scores of other estimates that the same residuals move."""
-        (own,) = self.products
-        return LinearScores(self.counts, (replace(own, influence=influence),))
+        return LinearScores(self.counts, (replace(self.product, influence=influence),))
 
     def with_residual(self, residual: Array) -> "LinearScores":
-        (own,) = self.products
-        return LinearScores(self.counts, (replace(own, residual=residual),))
+        return LinearScores(self.counts, (replace(self.product, residual=residual),))
 
     def with_counts(self, **changes: Any) -> "LinearScores":
         return LinearScores(replace(self.counts, **changes), self.products)
@@ -82,31 +85,25 @@ class LinearScores(Scores, Summed):
         return [_UnitTotal(one, self.counts.per_unit) for one in self.products]
 
     def squares(self, totals: Array) -> Array:
-        return cross_product(totals)
+        return totals @ totals.mT
 
 
 class _UnitTotal:
     """A product's sum over the rows of each unit. Within and between parts are orthogonal inside
-    a unit, so it is the sum of the within parts' product and the between parts' product."""
+    a unit, so it is the product of the between parts plus the sum of that of the within parts."""
 
     def __init__(self, product: Product, per_unit: bool) -> None:
-        self._product, columns = product, (product.influence, product.residual[..., None])
-        self._influence, self._residual = map(product.space.within_loadings, columns)
-        self._between = [BetweenPart(product.space, column) for column in columns]
+        self._product = product
+        self._residual = product.space.within_loadings(product.residual[..., None])
         self.need = None if per_unit else WithinSum(self._residual)
 
     def on(self, run: UnitRun, sums: Array | None) -> Array:
-        product, (influence, residual) = self._product, self._between
+        space, A, e = self._product.space, self._product.influence, self._product.residual
+        totals = run.between(space, A)
+        totals *= run.between(space, e[..., None]) * space.weight[..., None, run.codes]
         if sums is None:
-            draws = np.broadcast_shapes(product.influence.shape[:-2], product.residual.shape[:-1])
-            totals = np.zeros((*draws, product.influence.shape[-1], run.count))
-        else:
-            totals = self._influence.mT @ sums
-        if influence.terms and residual.terms:  # FE's residuals have no between part
-            between = run.values(influence)
-            between *= run.values(residual) * product.space.weight[..., None, run.codes]
-            totals[..., influence.terms, :] += between
-        if sums is not None and product.lag_terms:
-            weighted_squares = product.lag_terms.k[run.codes].T * (self._residual.T @ sums)
-            totals += product.influence[product.lag_terms.columns].T @ weighted_squares
+            return totals
+        totals += space.within_loadings(A).mT @ sums
+        if lags := self._product.lag_terms:
+            totals += A[lags.columns].T @ (lags.k[run.codes].T * (self._residual.T @ sums))
         return totals

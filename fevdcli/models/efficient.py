@@ -51,7 +51,7 @@ def contrast(problem: Problem) -> tuple[Array, Array, Array]:
     trusting, consistent = efficient_equation(problem), ht_equation(problem)
 
     def classical(equation: Equation) -> Array:
-        own, variance_e = equation.scores.products[0], variance_components(problem).variance_e
+        own, variance_e = equation.scores.product, variance_components(problem).variance_e
         return variance_e[..., None, None] * own.space.inner(own.influence, own.influence)
 
     return consistent.coef - trusting.coef, classical(consistent), classical(trusting)

@@ -19,7 +19,7 @@ def fef(problem: Problem) -> Fit:
     def details() -> Details:
         found = stages.details({"sigma_e": np.sqrt(stages.first.error_variance)})
         return replace(
-            found, against_within=stages.against_within(fit.coef, stages.error_sources())
+            found, against_within=stages.against_within(stages.coef, stages.error_sources())
         )
 
     fit = stages.fit(details, lambda: {"unit_effect": problem.pooled.unit_column(stages.h)})

@@ -11,10 +11,13 @@ import numpy as np
 
 from ..algebra import diagonal, submatrix
 from ..arrays import Array
+from ..catalog import DELTA
 from ..errors import require
 from ..inference.fit import Details, Fit
 from ..inference.scores import Variance
 from ..linear.fit_statistics import floor_note, goodness_of_fit, variance_shares
+from ..linear.influence import LinearInfluence
+from ..linear.instruments.tester import judge_instruments
 from ..linear.problem import Problem, shared
 from ..linear.scores import LinearScores
 from ..spec import THIRD_STAGE_ERRORS
@@ -53,22 +56,17 @@ def unclustered_variance(stages: Stages, A: Array, df: Array) -> Variance:
 
 def variance_u(stages: Stages) -> Array:
     """σu² = [Σ T_i h_i² − σe²(N − p) − σe²·tr((X'QX)⁻¹ X'P M_Z P X)]
-    / [n − tr((Z'Z)⁻¹ Σ T_i² z_i z_i')], floored at zero."""
+    / [n − tr((Z'Z)⁻¹ Σ T_i² z_i z_i')], floored at zero. Absorbed effects add to both traces."""
     problem, second = stages.problem, stages.second.regression
     space, x, T = second.space, problem.roles.x, problem.moments.size
-    x_net = space.between(x) - second.regressors @ stages.G  # M_Z P X
-    from_b = diagonal(_bread_of_b(stages) @ space.inner(x_net, x_net))
-    from_b = from_b[..., ~np.isin(x, problem.absorbed.leaks)].sum(axis=-1)
-    leverage = diagonal(second.bread @ space.unit_gram(second.fitted, space.weight * T)).sum(
-        axis=-1
-    )
-    absorbed_from_b, absorbed_leverage = problem.absorbed.traces()
-    from_e = stages.first.error_variance * (
-        stages.second.scores.counts.df + from_b + absorbed_from_b
-    )
-    return np.maximum(
-        0, (second.rss - from_e) / (space.total_weight - leverage - absorbed_leverage)
-    )
+    MPX = space.between(x) - second.regressors @ stages.G
+    of_x = diagonal(_bread_of_b(stages) @ space.inner(MPX, MPX))
+    of_z = diagonal(second.bread @ space.unit_gram(second.fitted, space.weight * T))
+    trace_x, trace_z = problem.absorbed.traces()
+    trace_x += of_x[..., ~np.isin(x, problem.absorbed.leaks)].sum(axis=-1)
+    trace_z += of_z.sum(axis=-1)
+    from_e = stages.first.error_variance * (stages.second.scores.counts.df + trace_x)
+    return np.maximum(0, (second.rss - from_e) / (space.total_weight - trace_z))
 
 
 def _bread_of_b(stages: Stages) -> Array:
@@ -77,19 +75,30 @@ def _bread_of_b(stages: Stages) -> Array:
 
 def fevd(problem: Problem) -> Fit:
     roles, stages = problem.roles, fevd_stages(problem)
-    if roles.fevd_se == "greene":
-        _require_greenes_case(stages)
     third = ThirdStage(stages)
     A = third.reported(influence(stages))
-    fit = third.fit(
-        valid_scores(stages, A),
-        partial(_details, third),
-        partial(unclustered_variance, stages, A, third.classical_df),
+    scores = valid_scores(stages, A)
+    if roles.rarely_changing:  # then the residuals of step 3 move the estimates too
+        scores += third.scores
+        A = A + problem.pooled.within_part(third.scores.product.influence)
+    fit = Fit(
+        [*roles.named(stages.columns), DELTA],
+        third.coef,
+        scores,
+        collinear=~third.regression.kept,
+        details=partial(_details, third),
+        by_unit=third.by_unit,
+        influence=LinearInfluence(third.error_sources, invariant=np.append(~stages.is_x, True)),
+        test_instruments=partial(judge_instruments, stages.identifications),
+        exact=[] if roles.rarely_changing else [DELTA],
+        third_stage=third.scores,
+        unclustered_variance=partial(unclustered_variance, stages, A, third.classical_df),
     )
     if roles.fevd_se == "greene":
+        _require_greenes_case(stages)
         return replace(fit, own_variance=partial(_greenes_variance, third))
     if roles.fevd_se in THIRD_STAGE_ERRORS:
-        return replace(fit, scores=third.published_scores, unclustered_variance=None, exact=())
+        return replace(fit, scores=third.scores, unclustered_variance=None, exact=[])
     return fit
 
 
@@ -97,10 +106,14 @@ def _details(third: ThirdStage) -> Details:
     stages, problem = third.stages, third.stages.problem
     of_u, y = variance_u(stages), problem.pooled.whole([problem.roles.y])
     stats = variance_shares(of_u, stages.first.error_variance)
-    stats["r2"] = goodness_of_fit(third.published_scores, y)["r2"]
-    found = third.details(stats)
+    found = stages.details(stats | {"r2": goodness_of_fit(third.scores, y)["r2"]})
+    # What step 2 cannot tell apart by unit means, step 3 may by the changes of a z.
+    free = np.pad(np.asarray(found.null_vectors), [(0, 1), (0, 0)])
     return replace(
-        found, notes=[*found.notes, *floor_note(of_u, "its errors take the model as pooled")]
+        found,
+        notes=[*found.notes, *floor_note(of_u, "its errors take the model as pooled")],
+        null_vectors=free[:, free[~third.regression.kept].any(axis=0)],
+        against_within=stages.against_within(third.coef, third.error_sources),
     )
 
 
@@ -108,14 +121,11 @@ def _greenes_variance(third: ThirdStage) -> Variance:
     """FE's covariance for X. For Z, Greene's equation 14: that of step 2 when a_i has variance
     ω_i = σu² + σe²(1/T_i + x̄_i'(X'QX)⁻¹x̄_i). He gives no covariance between the two."""
     stages, problem = third.stages, third.stages.problem
-    space, T, x_bar = (
-        problem.pooled,
-        problem.moments.size,
-        problem.moments.means_as_read(problem.roles.x),
-    )
+    space, T = problem.pooled, problem.moments.size
+    x_bar = problem.moments.means_as_read(problem.roles.x)
     from_e = 1 / T + ((x_bar @ _bread_of_b(stages)) * x_bar).sum(axis=-1)
     omega = variance_u(stages)[..., None] + stages.first.error_variance[..., None] * from_e
-    of_e, of_h = stages.error_sources(third.reported)
+    of_e, of_h = third.error_sources
     is_x = np.append(stages.is_x, False)
     for_z = space.unit_gram(of_h.influence, space.weight * T * omega)
     for_x = stages.first.scores.with_influence(of_e.influence * is_x)

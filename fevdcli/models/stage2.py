@@ -5,7 +5,7 @@ from functools import partial
 
 from ..arrays import Array
 from ..inference.fit import Details, Fit
-from ..linear.equation import coefficients, uncentred
+from ..linear.equation import uncentred
 from ..linear.fit_statistics import goodness_of_fit
 from ..linear.problem import Problem
 from .fevd import fevd_stages, influence, unclustered_variance, valid_scores
@@ -22,20 +22,22 @@ def stage2(problem: Problem) -> Fit:
 
 def fitted_effects(stages: Stages) -> dict[str, Array]:
     problem = stages.problem
-    g = coefficients(problem, stages.columns, stages.centred_coef)[~stages.is_x]
+    g = stages.coef[~stages.is_x]
     z = problem.moments.means_as_read(stages.second.columns)
     return {"fitted": z @ g, "residual": problem.pooled.unit_column(stages.h)}
 
 
 def _details(stages: Stages) -> Details:
     problem, second = stages.problem, stages.second
-    a = stages.h + problem.pooled.between(second.columns) @ stages.centred_coef[~stages.is_x]
+    g = second.regression.coef[: len(second.columns)]
+    a = stages.h + problem.pooled.between(second.columns) @ g
     A = uncentred(problem, stages.columns, influence(stages))
-    coef = coefficients(problem, stages.columns, stages.centred_coef)
     unclustered = partial(unclustered_variance, stages, A, stages.classical_df)
     names = problem.roles.named(stages.columns)
     return replace(
         stages.details({"r2": goodness_of_fit(second.scores, a[:, None])["r2"]}),
-        allowing_for_b=Fit(names, coef, valid_scores(stages, A), unclustered_variance=unclustered),
-        against_within=stages.against_within(coef, stages.error_sources()),
+        allowing_for_b=Fit(
+            names, stages.coef, valid_scores(stages, A), unclustered_variance=unclustered
+        ),
+        against_within=stages.against_within(stages.coef, stages.error_sources()),
     )

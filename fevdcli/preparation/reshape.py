@@ -14,10 +14,45 @@ from ..readers.period_headers import like_periods
 from ..readers.source import Source
 from .labelling import with_labels_for_codes
 from .layout import Layout, ReshapeOptions, read_layout
-from .reshape import RowGroups
 
 MAX_CELLS = 2_000_000_000
 Column = tuple[pa.Field, pa.Array]
+
+
+@dataclass(frozen=True, eq=False)
+class RowGroups:
+    """The distinct combinations of some columns, in the order of their first rows."""
+
+    of_row: Array
+    first_rows: Array
+
+    def __len__(self) -> int:
+        return len(self.first_rows)
+
+    def hold_constant(self, column: pa.ChunkedArray) -> bool:
+        codes = _codes(whole(column))
+        return bool((codes == codes[self.first_rows][self.of_row]).all())
+
+
+def _codes(array: pa.Array) -> Array:
+    plain = array.indices if pa.types.is_dictionary(array.type) else array
+    return to_numpy(plain.dictionary_encode(null_encoding="encode").indices).astype(np.int64)
+
+
+def row_groups(table: pa.Table, columns: Sequence[str]) -> RowGroups:
+    codes = np.zeros(table.num_rows, np.int64)
+    for place, name in enumerate(columns):
+        more = _codes(whole(table.column(name)))
+        codes = _codes(from_numpy(codes * (more.max() + 1) + more)) if place else more
+    # Codes are given in order of appearance, so a first row is one that sets a new maximum.
+    is_first = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
+    return RowGroups(codes, np.flatnonzero(is_first))
+
+
+def cell_text(table: pa.Table, column: str, row: int) -> str:
+    """A cell as people know it: by its label, if it has one."""
+    value = table.column(column)[int(row)].as_py()
+    return labels_of(table.field(column)).get(value, as_text(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,39 +215,3 @@ def _two_values(grid: _Grid, stub: str, pairs: Array) -> InputError:
     if differing:
         advice = f"Add the column that tells them apart to --series or --id: {listing(differing)}."
     return InputError(f"Two values for one cell: {'; '.join(examples)}. {advice}")
-
-
-@dataclass(frozen=True, eq=False)
-class RowGroups:
-    """The distinct combinations of some columns, in the order of their first rows."""
-
-    of_row: Array
-    first_rows: Array
-
-    def __len__(self) -> int:
-        return len(self.first_rows)
-
-    def hold_constant(self, column: pa.ChunkedArray) -> bool:
-        codes = _codes(whole(column))
-        return bool((codes == codes[self.first_rows][self.of_row]).all())
-
-
-def _codes(array: pa.Array) -> Array:
-    plain = array.indices if pa.types.is_dictionary(array.type) else array
-    return to_numpy(plain.dictionary_encode(null_encoding="encode").indices).astype(np.int64)
-
-
-def row_groups(table: pa.Table, columns: Sequence[str]) -> RowGroups:
-    codes = np.zeros(table.num_rows, np.int64)
-    for place, name in enumerate(columns):
-        more = _codes(whole(table.column(name)))
-        codes = _codes(from_numpy(codes * (more.max() + 1) + more)) if place else more
-    # Codes are given in order of appearance, so a first row is one that sets a new maximum.
-    is_first = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
-    return RowGroups(codes, np.flatnonzero(is_first))
-
-
-def cell_text(table: pa.Table, column: str, row: int) -> str:
-    """A cell as people know it: by its label, if it has one."""
-    value = table.column(column)[int(row)].as_py()
-    return labels_of(table.field(column)).get(value, as_text(value))

@@ -13,7 +13,6 @@ from ..errors import InputError, suggestion
 from ..passes import arrow_compute as pc
 from ..readers.batch import Batch
 from ..readers.facts import SourceFacts
-from ..readers.source import Source
 from .comparisons import Side, compare
 from .syntax import COMPARISONS, NUMBER, Node, names_a_column
 
@@ -52,7 +51,7 @@ def quoted_value(node: Node) -> tuple[str, str] | None:
     return None
 
 
-def _uses_keys(node: Node, source: Source) -> bool:
+def _uses_keys(node: Node, source: SourceFacts) -> bool:
     if node.op in ("factor", "level"):
         return True
     if node.op not in ("missing", *COMPARISONS):

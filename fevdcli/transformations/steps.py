@@ -119,7 +119,9 @@ class PraisWinsten:
         return replace(before, problem=Problem(panel, before.problem.roles), rho=rho)
 
     def _rho(self, problem: Problem) -> float:
-        equation = within_equation(problem) if self.unit_effects else pooled_equation(problem)
+        own = replace(problem)
+        equation = within_equation(own) if self.unit_effects else pooled_equation(own)
+        own.release()
         crossed, squares, pairs = lag_products(problem.panel, equation.regression)
         usable = squares > 0
         require(usable.any(), "--ar1 needs residuals in consecutive periods. Check --time")

@@ -17,8 +17,11 @@ from conftest import SAMPLES
 from support import WAGES, panel
 
 import fevdcli
-from fevdcli.commands.declarations import COMMANDS
+from fevdcli.cli.app import invoke
+from fevdcli.cli.flags import flags_of, read_ordinary
+from fevdcli.commands.declarations import COMMANDS, JOB_COMMANDS
 from fevdcli.report.table import number_text
+from fevdcli.settings import flag
 
 COMMAND = [sys.executable, "-m", "fevdcli"]
 TRADE = "--id pair --x lngdpim,lrer --z ldist"
@@ -254,6 +257,18 @@ def test_a_file_that_changes_between_passes_is_refused(fevd, small_batches, monk
     )
     assert fevd("fe p.parquet --id id --x x1 --vcov hc1").refused("changed while")
     assert Path("p.parquet").exists()
+
+
+@pytest.mark.parametrize("command", JOB_COMMANDS)
+def test_the_quick_parser_and_typer_read_every_flag_alike(command, monkeypatch):
+    words = [command, "data"]
+    for name, setting in flags_of(command).items():
+        words += [flag(name)] if setting.kind == "switch" else [flag(name), "-1", f"{flag(name)}=b"]
+    by_typer = []
+    monkeypatch.setattr("fevdcli.cli.app.run_analysis", lambda *read: by_typer.extend(read))
+    invoke(words)
+    name, argument, flags = read_ordinary(words)
+    assert by_typer == [name, [argument] if command == "table" else argument, flags]
 
 
 def test_typer_reads_the_forms_that_are_not_ordinary(fevd):

@@ -19,6 +19,8 @@ from fevdcli.passes.blocks import Block
 from fevdcli.passes.parallel import steady_arithmetic
 from fevdcli.terms.periods import Periods
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["y", "x1", "x2", "z1", "z2"]
 
 

@@ -1,9 +1,13 @@
+import gc
+
 import dense
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from support import X, Z, close, column, compared, fitted, panel
+
+from fevdcli.linear.problem import Problem
 
 ENDOG = ["x3", "z2"]
 
@@ -90,3 +94,15 @@ def test_draws_that_lose_a_term_are_counted(lone):
         fitted("fevd", frame, vcov="bootstrap", reps=200, seed=3)["stats"]["draws_failed"]
         == without_first
     )
+
+
+@pytest.mark.parametrize("settings", [{"cluster": "t"}, {"ar1": True}, {}])
+def test_a_draw_is_freed_without_the_garbage_collector(settings):
+    """The command line collects rarely, and each draw may hold all the rows."""
+    gc.collect()
+    gc.disable()
+    try:
+        compared(panel(), time="t", models="fevd", vcov="jackknife", **settings)
+        assert sum(isinstance(one, Problem) for one in gc.get_objects()) <= 2
+    finally:
+        gc.enable()

@@ -9,7 +9,6 @@ from ...algebra import hstack
 from ...analysis.study import Study
 from ...arrays import Array
 from ...errors import EstimationError, InputError, counted
-from ...linear.equation import coefficients
 from ...linear.problem import Problem
 from ...linear.regression import regress
 from ...models.fevd import fevd_stages, variance_u
@@ -79,7 +78,7 @@ def fitted_process(study: Study, roles: ColumnRoles) -> OwnPanel:
     stages, suspects = fevd_stages(problem), suspects_of(roles)
     # HT's own weights, under which its instruments must stay valid on an unbalanced panel.
     space = components(moments, variance_u(stages), stages.first.error_variance).space
-    coef = coefficients(problem, stages.columns, stages.centred_coef)
+    coef = stages.coef
     trusted = space.between([CONSTANT, *(c for c in roles.regressors if c not in roles.endog)])
     # The least change to the effects that ties them to the suspects and to nothing trusted.
     on_both = regress(space, stages.h[:, None], hstack(trusted, space.between(suspects)))

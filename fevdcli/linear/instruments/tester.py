@@ -181,16 +181,13 @@ class InstrumentTester:
         holds_effects: Sequence[bool],
     ) -> list[Covariance]:
         """Σφφ', where φ_i = q_i e_i/(1 − H_i) − (Σ q_j x̄_j')ψ_i, scaled to the coefficients."""
-        first, space, sandwich = (
-            regressions[0],
-            regressions[0].space,
-            whole_unit_sandwich(self._panel),
-        )
+        first, sandwich = regressions[0], whole_unit_sandwich(self._panel)
+        space = first.space
         on_pi = first.influence[:, _excluded(effects.columns, first)]
         q, N = space.weight[:, None] * space.unit_values(on_pi), space.moments.n_units
         parts = space.unit_values(first.influence) * space.unit_values(first.regressors)
         H = space.weight * parts.sum(axis=1) + effects.n_absorbed / N
-        on_b = effects.psi.products[0].influence @ space.inner(effects.x_means, on_pi)
+        on_b = effects.psi.product.influence @ space.inner(effects.x_means, on_pi)
         through_b = effects.psi.with_influence(on_b).by(sandwich.groups.units)
         counts = replace(effects.psi.counts, corrected=np.zeros(q.shape[1], bool))
         covariances = []

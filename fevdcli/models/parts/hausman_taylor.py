@@ -228,7 +228,4 @@ def too_few_instruments(roles: ColumnRoles, z2: Sequence[int], x1: Sequence[int]
 
 def _require_identified(problem: Problem, regression: Regression) -> None:
     groups = regressor_groups(problem)
-    require(
-        (regression.kept == regression.independent).all(axis=-1),
-        too_few_instruments(problem.roles, groups.z2, groups.x1),
-    )
+    require(regression.is_identified, too_few_instruments(problem.roles, groups.z2, groups.x1))

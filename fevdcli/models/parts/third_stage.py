@@ -4,7 +4,6 @@ If every z is time-invariant, it returns g and b unchanged, and δ = 1 exactly. 
 enters it with its changes, so the estimates move, and this step's own residuals add to their error.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,14 +11,8 @@ import numpy as np
 
 from ...algebra import hstack
 from ...arrays import Array
-from ...catalog import DELTA
-from ...inference.fit import Details, Fit, Stats
-from ...inference.scores import Variance
 from ...linear.equation import coefficients, scores_of, uncentred
-from ...linear.influence import LinearInfluence
-from ...linear.instruments.tester import judge_instruments
 from ...linear.regression import ErrorSource, Regression, regress
-from ...linear.scores import LinearScores
 from ...panel.moments import CONSTANT
 from .invariant_combinations import in_levels
 from .two_stages import Stages
@@ -30,83 +23,41 @@ class ThirdStage:
         self.stages, problem = stages, stages.problem
         self._is_exact = not problem.roles.rarely_changing
         self._columns = [*stages.columns, CONSTANT]  # h, like the constant, has no origin
-        self._regression = _regression(stages)
-        self._coef = coefficients(problem, self._columns, self._regression.coef)
+        self.regression = _regression(stages)
+        self.coef = coefficients(problem, self._columns, self.regression.coef)
         self.classical_df = hstack(stages.classical_df, stages.first.scores.counts.df[..., None])
-        # These take h as data, and so are invalid.
-        scores = scores_of(problem, self._regression, self._columns)
+        # The scores behind the published errors. They take h as data, and so are invalid.
+        self.scores = scores_of(problem, self.regression, self._columns)
         if problem.roles.fevd_se != "stage3-ols":  # the 2007 software's n − N − k − p + 1
-            scores = scores.with_counts(unit_effects=problem.moments.n_units - 2)
-        self.published_scores = scores
+            self.scores = self.scores.with_counts(unit_effects=problem.moments.n_units - 2)
 
     @cached_property
     def _response(self) -> Array:
         """The derivative of its coefficients in (g, b), which move h."""
-        third, count = self._regression, len(self.stages.columns)
+        third, columns = self.regression, self.stages.columns
         if self._is_exact:
-            return np.eye(count + 1, count)
-        space, means = third.space, third.space.between(self.stages.columns)
-        through_residual = third.coef[..., -1, None, None] * space.inner(third.influence, means)
-        return through_residual - third.bread[..., -1:] * space.inner(
-            third.residual[..., None], means
-        )
+            return np.eye(len(columns) + 1, len(columns))
+        with_means = partial(third.space.inner, right=third.space.between(columns))
+        through_residual = third.coef[..., -1, None, None] * with_means(third.influence)
+        return through_residual - third.bread[..., -1:] * with_means(third.residual[..., None])
 
     def reported(self, influence: Array) -> Array:
         """An influence on the estimates of steps 1 and 2, as one on this step's."""
         return uncentred(self.stages.problem, self._columns, influence @ self._response.mT)
 
     @cached_property
-    def _error_sources(self) -> list[ErrorSource]:
-        is_delta = np.arange(len(self._columns)) == len(self._columns) - 1
+    def error_sources(self) -> list[ErrorSource]:
         sources = [
             replace(source, decides=hstack(source.decides, np.zeros(1, bool)))
             for source in self.stages.error_sources(self.reported)
         ]
-        own = ErrorSource(self._regression, self.published_scores.products[0].influence, is_delta)
+        is_delta = np.arange(len(self._columns)) == len(self._columns) - 1
+        own = ErrorSource(self.regression, self.scores.product.influence, is_delta)
         return sources if self._is_exact else [*sources, own]
 
-    def fit(
-        self,
-        scores: LinearScores,
-        details: Callable[[], Details],
-        unclustered: Callable[[], Variance],
-    ) -> Fit:
-        """`scores` and `unclustered` hold the error that comes from steps 1 and 2."""
-        stages, exact = self.stages, self._is_exact
-        return Fit(
-            [*stages.problem.roles.named(stages.columns), DELTA],
-            self._coef,
-            scores if exact else scores + self.published_scores,
-            collinear=~self._regression.kept,
-            details=details,
-            by_unit=self._by_unit,
-            influence=LinearInfluence(self._error_sources, np.append(~stages.is_x, True)),
-            test_instruments=partial(judge_instruments, stages.identifications),
-            exact=[DELTA] if exact else [],
-            third_stage=self.published_scores,
-            unclustered_variance=unclustered if exact else lambda: self._widened(unclustered()),
-        )
-
-    def _widened(self, variance: Variance) -> Variance:
-        """The within residuals move a rarely changing z through this step too."""
-        (scores,) = variance.independent
-        assert isinstance(scores, LinearScores)
-        own = self._regression.space.within_part(self.published_scores.products[0].influence)
-        return replace(
-            variance, independent=[scores.with_influence(scores.products[0].influence + own)]
-        )
-
-    def details(self, stats: Stats) -> Details:
-        found = self.stages.details(stats)
-        # What step 2 cannot tell apart by unit means, this step may by the changes of a rare z.
-        vectors = np.pad(np.asarray(found.null_vectors), [(0, 1), (0, 0)])
-        vectors = vectors[:, vectors[~self._regression.kept].any(axis=0)]
-        contrast = self.stages.against_within(self._coef, self._error_sources)
-        return replace(found, null_vectors=vectors, against_within=contrast)
-
-    def _by_unit(self) -> dict[str, Array]:
+    def by_unit(self) -> dict[str, Array]:
         h = self.stages.problem.pooled.unit_column(self.stages.h)
-        return {"unit_effect": self._coef[-1] * h, "h": h}
+        return {"unit_effect": self.coef[-1] * h, "h": h}
 
 
 def _regression(stages: Stages) -> Regression:

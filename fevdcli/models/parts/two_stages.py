@@ -112,10 +112,10 @@ class Stages:
     def _padded(self, for_b: Array) -> Array:
         return hstack(np.zeros((*for_b.shape[:-1], len(self.second.columns)), for_b.dtype), for_b)
 
-    @property
-    def centred_coef(self) -> Array:
+    @cached_property
+    def coef(self) -> Array:
         g, b = self.second.regression.coef, self.first.regression.coef[..., self.x_places]
-        return times(self._placement, g) + self._padded(b)
+        return coefficients(self.problem, self.columns, times(self._placement, g) + self._padded(b))
 
     @property
     def from_effects(self) -> Array:
@@ -146,7 +146,7 @@ class Stages:
         scores += self.second.scores.with_influence(of_h.influence)
         return Fit(
             roles.named(self.columns),
-            coefficients(self.problem, self.columns, self.centred_coef),
+            self.coef,
             scores,
             collinear=~self.kept,
             details=details,

@@ -9,6 +9,8 @@ from fevdcli.commands.simulate.designs import Breusch, PluemperTroeger
 from fevdcli.commands.simulate.experiment import Plan, draw_batch
 from fevdcli.commands.simulate.summary import crossing
 
+pytestmark = pytest.mark.slow
+
 # RMSEs of z3 from a separate implementation of Breusch et al.'s design, with 1,500 draws.
 SEPARATE = {
     (0.3, 0.0): {"fevd": 0.19, "ht": 0.63, "pretest": 0.19, "shrink": 0.38},
