@@ -20,9 +20,10 @@ class Setting:
     kind: Kind
     help: str
     metavar: str = ""
-    section: str = "Model"
+    section: str | None = "Model"  # of the help
     choices: Collection[str] = ()
     within: tuple[float, float] = (-math.inf, math.inf)
+    default: Any = None
 
     @property
     def repeatable(self) -> bool:
@@ -32,8 +33,12 @@ class Setting:
 def setting(kind: Kind, help: str, metavar: str = "", **rest: Any) -> Any:
     """A dataclass field for one setting. Its default is empty unless one is given."""
     empty = {"paths": (), "list": (), "lines": (), "pairs": (), "switch": False}.get(kind)
-    default = rest.pop("default", empty)
-    return field(default=default, metadata={"setting": Setting(kind, help, metavar, **rest)})
+    rest.setdefault("default", empty)
+    return as_field(Setting(kind, help, metavar, **rest))
+
+
+def as_field(declared: Setting) -> Any:
+    return field(default=declared.default, metadata={"setting": declared})
 
 
 def settings_of(group: Any) -> dict[str, Setting]:

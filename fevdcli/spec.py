@@ -1,6 +1,7 @@
 """One frozen description of an analysis, whether from flags, TOML or keywords."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from .catalog import MODELS, VCOV_CHOICES, models_taking
 from .settings import setting
@@ -13,6 +14,9 @@ FILE_SETTINGS = ("sheet", "sep", "decimal", "encoding", "skip_rows", "na")
 DEFAULT_REPS = 999
 DEFAULT_SEED = 2007
 SEEDS = (0, 2**63 - 1)
+# Each puts a setting in that section of the help.
+_of_inference = partial(setting, section="Inference")
+_of_file = partial(setting, section="File")
 
 
 def _taking(name: str) -> str:
@@ -65,61 +69,47 @@ class Spec:
     )
     weights: str | None = setting("text", "Analytic weights.", "COL")
     where: str | None = setting("text", "Row filter, such as 'year>=1980 & c!=\"DE\"'.", "EXPR")
-    vcov: str | None = setting(
+    vcov: str | None = _of_inference(
         "text",
         f"Covariance: cluster (default), {', '.join(VCOV_CHOICES[1:])}.",
         "KIND",
-        section="Inference",
         choices=VCOV_CHOICES,
     )
-    cluster: tuple[str, ...] = setting(
-        "list",
-        "One or two cluster variables; a#b combines two. Default: the unit.",
-        "COLS",
-        section="Inference",
+    cluster: tuple[str, ...] = _of_inference(
+        "list", "One or two cluster variables; a#b combines two. Default: the unit.", "COLS"
     )
-    fevd_se: str | None = setting(
+    fevd_se: str | None = _of_inference(
         "text",
         "FEVD's errors: iv (default, valid), stage3, stage3-ols or greene.",
         "KIND",
-        section="Inference",
         choices=FEVD_ERRORS,
     )
-    lags: int | None = setting(
-        "integer", "Driscoll-Kraay lags.", "N", section="Inference", within=(0, 100_000)
+    lags: int | None = _of_inference("integer", "Driscoll-Kraay lags.", "N", within=(0, 100_000))
+    reps: int | None = _of_inference(
+        "integer", f"Bootstrap draws. Default: {DEFAULT_REPS}.", "N", within=(2, 1_000_000)
     )
-    reps: int | None = setting(
-        "integer",
-        f"Bootstrap draws. Default: {DEFAULT_REPS}.",
-        "N",
-        section="Inference",
-        within=(2, 1_000_000),
+    seed: int | None = _of_inference(
+        "integer", f"Random seed. Default: {DEFAULT_SEED}.", "N", within=SEEDS
     )
-    seed: int | None = setting(
-        "integer", f"Random seed. Default: {DEFAULT_SEED}.", "N", section="Inference", within=SEEDS
-    )
-    level: float = setting(
+    level: float = _of_inference(
         "number",
         "Confidence level in percent. Default: 95.",
         "PCT",
-        section="Inference",
         within=(10, 99.99),
         default=95.0,
     )
-    wald: tuple[str, ...] = setting(
+    wald: tuple[str, ...] = _of_inference(
         "lines",
         'Test linear restrictions, such as "x1 = x2". Commas join them in one test.',
         "EXPR",
-        section="Inference",
     )
-    lincom: tuple[str, ...] = setting(
-        "list", 'Estimate a combination, such as "x1 + 2*x2".', "EXPR", section="Inference"
+    lincom: tuple[str, ...] = _of_inference(
+        "list", 'Estimate a combination, such as "x1 + 2*x2".', "EXPR"
     )
-    correlation: tuple[str, ...] = setting(
+    correlation: tuple[str, ...] = _of_inference(
         "list",
         "Correlations of z with the unit effect. Default: -0.5 to 0.5 in steps of 0.1.",
         "LIST",
-        section="Inference",
     )
     calendar: str | None = setting(
         "text",
@@ -127,26 +117,16 @@ class Spec:
         "KIND",
         choices=("observed",),
     )
-    sheet: str | None = setting(
-        "text", "A workbook's sheet, by name or number; or R's data frame.", "NAME", section="File"
+    sheet: str | None = _of_file(
+        "text", "A workbook's sheet, by name or number; or R's data frame.", "NAME"
     )
-    sep: str | None = setting(
-        "text", "CSV separator: one character, tab or space.", "CHAR", section="File"
+    sep: str | None = _of_file("text", "CSV separator: one character, tab or space.", "CHAR")
+    decimal: str | None = _of_file("text", "Decimal mark: . or ,", "CHAR", choices=(".", ","))
+    encoding: str | None = _of_file("text", "Text encoding, such as cp1251.", "NAME")
+    skip_rows: int | None = _of_file("integer", "Lines above the header.", "N", within=(0, 10_000))
+    na: tuple[str, ...] = _of_file(
+        "list", "More cells to read as missing, such as -66,-77.", "MARKS"
     )
-    decimal: str | None = setting(
-        "text", "Decimal mark: . or ,", "CHAR", section="File", choices=(".", ",")
-    )
-    encoding: str | None = setting("text", "Text encoding, such as cp1251.", "NAME", section="File")
-    skip_rows: int | None = setting(
-        "integer", "Lines above the header.", "N", section="File", within=(0, 10_000)
-    )
-    na: tuple[str, ...] = setting(
-        "list", "More cells to read as missing, such as -66,-77.", "MARKS", section="File"
-    )
-    date_order: str | None = setting(
-        "text",
-        "dmy or mdy, for dates such as 2/1/2001.",
-        "ORDER",
-        section="File",
-        choices=("dmy", "mdy"),
+    date_order: str | None = _of_file(
+        "text", "dmy or mdy, for dates such as 2/1/2001.", "ORDER", choices=("dmy", "mdy")
     )

@@ -11,7 +11,7 @@ from ..models.parts.invariant_combinations import in_levels
 from ..panel.moments import CONSTANT
 from ..panel.panel import Panel
 from ..panel.roles import ColumnRoles
-from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, Spec
+from ..spec import Spec
 from ..terms.roles import Variable
 
 
@@ -44,8 +44,6 @@ def column_roles(
         constant,
         instrumented,
         having("instrument"),
-        spec.ht_style or DEFAULT_HT_STYLE,
-        spec.fevd_se or DEFAULT_FEVD_SE,
         only_earlier=[
             c for c, v in enumerate(variables) if v.is_only_earlier and v.term.role != "instrument"
         ],

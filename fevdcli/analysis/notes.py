@@ -48,8 +48,7 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
     shared = defaultdict(list)
     for name, fitted in models.items():
         fit = fitted.fit
-        pairs = zip(fit.names, fit.kept, strict=True)
-        if collinear := [term for term, kept in pairs if not kept]:
+        if collinear := fit.collinear_terms:
             shared[f"omitted as collinear: {listing(collinear)}"].append(MODELS[name].title)
         for reason, wording in _OMISSIONS.items():
             terms = [term for term, cause in fit.left_out.items() if cause == reason]
@@ -69,9 +68,7 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
 
 def _few_clusters(study: Study, models: dict[str, Fitted]) -> list[str]:
     """Only where no term's own caution says so already."""
-    clustered = [
-        fitted for fitted in models.values() if fitted.vcov and fitted.vcov.kind == "cluster"
-    ]
+    clustered = [one for one in models.values() if one.vcov and one.vcov.kind == "cluster"]
     counts = [fitted.evidence.effective_clusters for fitted in clustered]
     marked = any(
         count is not None and (count[fitted.fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any()
@@ -129,9 +126,8 @@ def _undefined(fitted: Fitted) -> list[str]:
             f"the errors and tests of {terms} are undefined, because the residuals behind them "
             "are only rounding error, as in a perfect fit"
         )
-    if exact := [
-        s.term for tests in found.instruments.tests for s in tests.strengths if s.is_exact
-    ]:
+    strengths = [one for tests in found.instruments.tests for one in tests.strengths]
+    if exact := [one.term for one in strengths if one.is_exact]:
         notes.append(
             f"the instruments reproduce {listing(exact)} exactly, so the first-stage F is "
             "undefined, and instrumenting changes nothing"

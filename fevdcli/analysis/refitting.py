@@ -13,12 +13,11 @@ from ..inference.covariances.resampling import Resamples
 from ..inference.fit import Fit
 from ..linear.problem import Problem
 from ..linear.reweighting import Reweighting, in_order, reweighting
-from ..panel.panel import Panel, reduced_panel
+from ..panel.panel import reduced_panel
 from ..panel.reduction import Reducer
-from ..panel.roles import ColumnRoles
 from ..passes import progress
 from ..passes.folds import HeldRows
-from ..transformations.steps import PraisWinsten, Steps, differences, transformed
+from ..transformations.steps import Steps, differences, transformed
 
 _ANNOUNCED_ROWS = 1_000_000
 
@@ -30,8 +29,8 @@ class RowRedraw:
 
     draws_at_once = 1
 
-    def __init__(self, panel: Panel, roles: ColumnRoles, steps: Steps, ranks: Array | None) -> None:
-        self._panel, self._roles, self._steps = panel, roles, steps
+    def __init__(self, problem: Problem, steps: Steps, ranks: Array | None) -> None:
+        self._problem, self._steps, panel = problem, steps, problem.panel
         rows = int(panel.moments.n_rows)
         if rows > _ANNOUNCED_ROWS:
             megabytes = 3 * 8 * rows * (panel.moments.width + 3) >> 20
@@ -46,7 +45,7 @@ class RowRedraw:
         self._of_row = order[np.searchsorted(self.clusters[order], codes)]
 
     def problem(self, draws: Resamples) -> Problem:
-        base, repeats = self._panel, draws.counts[0, self._of_row].astype(int)
+        base, repeats = self._problem.panel, draws.counts[0, self._of_row].astype(int)
         rows = np.repeat(np.arange(len(repeats)), repeats)
         block = self._rows.take(rows)
         # A unit drawn twice is two units; a period drawn twice gives each unit its row twice.
@@ -60,24 +59,24 @@ class RowRedraw:
             if not panel.balanced:
                 raise EstimationError("the draw is not balanced")
             panel = panel.with_period_values()
-        return transformed(Problem(panel, self._roles), self._steps).problem
+        return transformed(replace(self._problem, panel=panel), self._steps).problem
 
 
 # Each makes the `problem` of some draws, which count its `clusters` in that order.
 Redraw = Reweighting | RowRedraw
 
 
-def redrawing(base: Panel, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
-    """The quickest way that is exact. `problem` is the `base` panel after the `steps`."""
-    roles, ranks = problem.roles, base.cluster_ranks and base.cluster_ranks()
-    estimates_rho = any(isinstance(step, PraisWinsten) for step in steps)
-    if base.clusters_hold_units and not estimates_rho and not any(m.reads_rows for m in models):
+def redrawing(base: Problem, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
+    """The quickest way that is exact. `problem` is what the `steps` made of `base`."""
+    panel, spec = base.panel, base.spec
+    ranks = panel.cluster_ranks and panel.cluster_ranks()
+    if panel.clusters_hold_units and not spec.ar1 and not any(m.reads_rows for m in models):
         # Unscaled means, and each period's values, are more than the means times a weight.
         special = any(model.needs_balance or model.needs_instruments for model in models)
-        return reweighting(problem, ranks, special or roles.ht_style == "stata")
-    if base.differences and differences in steps:  # they reach back to rows outside the sample
-        return RowRedraw(problem.panel, roles, (), ranks)
-    return RowRedraw(base, roles, steps, ranks)
+        return reweighting(problem, ranks, special or spec.ht_style == "stata")
+    if panel.differences and differences in steps:  # they reach back to rows outside the sample
+        return RowRedraw(problem, (), ranks)
+    return RowRedraw(base, steps, ranks)
 
 
 def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Resamples) -> Array:
@@ -89,8 +88,7 @@ def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Res
         for coef, (estimator, full) in zip(found, models, strict=True):
             with suppress(EstimationError):
                 fit = estimator(problem)
-                coef[:] = np.where(
-                    (fit.kept == full.kept).all(axis=-1, keepdims=True), fit.coef, np.nan
-                )
+                same_terms = (fit.kept == full.kept).all(axis=-1, keepdims=True)
+                coef[:] = np.where(same_terms, fit.coef, np.nan)
         problem.release()
     return np.hstack(found)

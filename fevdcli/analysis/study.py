@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..catalog import MODELS, covariance_kind, covariance_name
+from ..catalog import MODELS, covariance_kind
 from ..combinations import RARE_Z, check_choices, choices_of
 from ..errors import InputError
 from ..inference.covariances.formulas import default_lags
@@ -19,13 +19,13 @@ from ..readers.source import Source
 from ..sample.load import load_panel
 from ..sample.outcome import choose_outcome
 from ..sample.sample import Sample, Scanner
-from ..spec import DEFAULT_REPS, Spec
+from ..spec import Spec
 from ..terms.names import Names
 from ..terms.roles import TermRoles, read_roles, select
 from .column_roles import column_roles, role_notes
 from .dynamics import Dynamics, check_correctable, find_dynamics
 from .endogeneity import endogeneity_notes
-from .fitting import FitOptions, Fits, fit_models
+from .fitting import Fits, fit_models
 from .labels import term_labels
 from .pairs import Pairs
 from .records import Provenance
@@ -55,19 +55,12 @@ class Study:
     def labels(self) -> dict[str, str]:
         return term_labels(self.sample.variables, self.sample.source)
 
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.panel, self.roles, self.spec)
+
     def fit(self, names: Sequence[str]) -> Fits:
-        spec = self.spec
-        options = FitOptions(
-            covariance_name(spec.vcov),
-            spec.ar1,
-            spec.bias_correct,
-            spec.lags,
-            spec.reps or DEFAULT_REPS,
-            spec.seed or 0,
-            spec.level,
-            unit_dyads=self.unit_dyads,
-        )
-        return fit_models(self.panel, self.roles, names, options)
+        return fit_models(self.problem, names, self.unit_dyads)
 
 
 @contextmanager

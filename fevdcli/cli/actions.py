@@ -56,12 +56,12 @@ def analyse(command: str, data: Any, values: dict[str, Any], save_spec: str | No
     return code
 
 
-def run_spec(spec: str, names: list[str]) -> int:
+def run_spec(spec: str, names: list[str] | None) -> int:
     from ..commands.spec_file import read_jobs
 
     path = Path(expanduser(spec))
     jobs, whole_path = read_jobs(path), path.resolve()
-    for name in (name for name in names if name not in jobs):
+    for name in (name for name in names or () if name not in jobs):
         raise InputError(f"{spec} has no analysis {name!r}. {suggestion(name, list(jobs))}")
     in_order = sorted(names or jobs, key=lambda name: jobs[name].command == "table")
     chosen = {name: jobs[name] for name in in_order}  # a table follows the results that it shows
@@ -89,7 +89,7 @@ def run_spec(spec: str, names: list[str]) -> int:
     return worst
 
 
-def check_result(result: str, data: str | None, rtol: float, values: dict[str, Any]) -> int:
+def check_result(result: str, data: str | None, rtol: float, **values: Any) -> int:
     from ..commands import check
     from ..workflow.saved import read_result
 

@@ -1,28 +1,27 @@
 """The typer application. Flags come from the settings' own declarations."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, cast
+from inspect import Parameter, Signature
+from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup, TyperOption
+from typer.core import TyperCommand, TyperGroup
 
 from ..catalog import loaded
-from ..commands.declarations import COMMANDS, example_of
+from ..commands.declarations import COMMANDS, Argument, example_of
 from ..errors import InputError
-from ..report.display import Display
-from ..settings import settings_of
+from ..settings import Setting
 from ..version import __version__
-from . import actions, completion, streams
-from .flags import flags_of, run_analysis
-from .options import NO_VALUE, declare, parameter, setting_parameter
+from . import streams
+from .flags import flags_of, is_shown, run_analysis, spellings
 
-DEFAULT_RTOL = 1e-6
+_NO_VALUE = " "  # as a metavar, or a switch would seem to take <bool>
 _HELP_FLAGS = {"help_option_names": ["--help", "-h"]}
 
 
 def _as_switch(option: Any) -> Any:
     if option:
-        option.metavar = NO_VALUE
+        option.metavar = _NO_VALUE
     return option
 
 
@@ -36,66 +35,47 @@ class _Group(TyperGroup):
         return _as_switch(super().get_help_option(ctx))
 
 
-def _callback(name: str) -> Callable[..., int]:
-    """The function from whose parameters typer learns a command's flags."""
-    command = COMMANDS[name]
-    if not command.group:
-        own: Callable[..., int] = loaded(command.run)
-        return own
+def _argument(argument: Argument) -> Parameter:
+    kind: Any = list[str] if argument.many else str
+    default, kind = (None, kind | None) if argument.optional else (..., kind)
+    declared = typer.Argument(default, metavar=argument.metavar, help=argument.help)
+    return Parameter(argument.metavar, Parameter.KEYWORD_ONLY, default=declared, annotation=kind)
 
-    def callback(data: Any, **flags: Any) -> int:
-        return run_analysis(name, data, flags)
 
-    argument, shown = command.argument, (*command.takes, "save_spec")
-    kind: Any = {"results": list[str], "optional data": str | None}.get(argument.kind, str)
-    default = None if argument.kind == "optional data" else ...
-    first = typer.Argument(
-        default, metavar=argument.metavar, help=argument.help, show_default=False
+def _option(command: str, name: str, setting: Setting) -> Parameter:
+    """An analysis gets every value that was typed for a flag, so that it can refuse a repeat."""
+    is_own, is_switch = name in COMMANDS[command].own_flags, setting.kind == "switch"
+    single: Any = {"integer": int, "number": float}.get(setting.kind, str)
+    kind = single if is_own and not setting.repeatable else list[str]
+    default = setting.default if is_own and setting.default else None
+    declared = typer.Option(
+        False if is_switch else default,
+        *spellings(name),
+        help=setting.help,
+        metavar=setting.metavar or _NO_VALUE,
+        show_default=bool(default),
+        hidden=not is_shown(command, name),
+        rich_help_panel=setting.section,
     )
-    options = [setting_parameter(n, s, hidden=n not in shown) for n, s in flags_of(name).items()]
-    return declare(callback, [parameter("data", kind, first), *options])
+    annotation = bool if is_switch else kind | None
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=declared, annotation=annotation)
 
 
-def run(
-    spec: Annotated[str, typer.Argument(metavar="SPEC", help="A TOML file of analyses.")],
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME", help="Run only these analyses.")
-    ] = None,
-) -> int:
-    return actions.run_spec(spec, names or [])
+def _callback(name: str) -> Callable[..., int]:
+    """The function from whose parameters typer learns a command's arguments and flags."""
+    command = COMMANDS[name]
 
+    def callback(**flags: Any) -> int:
+        arguments = [flags.pop(argument.metavar) for argument in command.arguments]
+        if command.group:
+            return run_analysis(name, arguments[0], flags)
+        return int(loaded(command.run)(*arguments, **flags))
 
-_SHOWN = settings_of(Display)
-
-
-def check(
-    result: Annotated[str, typer.Argument(metavar="RESULT", help="Saved with --format json.")],
-    data: Annotated[
-        str | None, typer.Option("--data", metavar="FILE", help="The data, if it has moved.")
-    ] = None,
-    rtol: Annotated[
-        float, typer.Option("--rtol", metavar="TOL", help="Relative tolerance.")
-    ] = DEFAULT_RTOL,
-    format: Annotated[
-        str | None, typer.Option("--format", metavar="KIND", help=_SHOWN["format"].help)
-    ] = None,
-    output: Annotated[
-        list[str] | None, typer.Option("--output", "-o", metavar="FILE", help=_SHOWN["output"].help)
-    ] = None,
-) -> int:
-    return actions.check_result(result, data, rtol, {"format": format, "output": output})
-
-
-def complete(
-    shell: Annotated[str, typer.Argument(metavar="SHELL", help=f"{', '.join(completion.SHELLS)}.")],
-) -> int:
-    commands = cast(TyperGroup, typer.main.get_command(build_app())).commands
-    flags = {}
-    for name, command in commands.items():
-        options = (p for p in command.params if isinstance(p, TyperOption) and not p.hidden)
-        flags[name] = [*(option.opts[0] for option in options), "--help"]
-    streams.emit(completion.script(shell, flags).encode())
-    return 0
+    options = [_option(name, *pair) for pair in flags_of(name).items()]
+    parameters = [*map(_argument, command.arguments), *options]
+    callback.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    callback.__annotations__ = {one.name: one.annotation for one in parameters}
+    return callback
 
 
 def _print_version(wanted: bool) -> None:
@@ -104,18 +84,12 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            callback=_print_version,
-            is_eager=True,
-            metavar=NO_VALUE,
-            help="Show the version.",
-        ),
-    ] = False,
-) -> None:
+_VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, metavar=_NO_VALUE, help="Show the version."
+)
+
+
+def _root(version: Annotated[bool, _VERSION] = False) -> None:
     """Panel regressions with time-invariant variables, with valid standard errors."""
 
 

@@ -2,7 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
+from ..commands.declarations import COMMANDS
 from ..errors import InputError, suggestion
+from ..settings import flag
+from . import streams
+from .flags import flags_of, is_shown
 
 Flags = Mapping[str, Sequence[str]]  # of each command
 
@@ -51,7 +55,12 @@ def _powershell(flags: Flags) -> list[str]:
 SHELLS = {"bash": _bash, "zsh": _zsh, "powershell": _powershell}
 
 
-def script(shell: str, flags: Flags) -> str:
+def complete(shell: str) -> int:
     if shell not in SHELLS:
         raise InputError(f"There is no completion for {shell!r}. {suggestion(shell, list(SHELLS))}")
-    return "\n".join(SHELLS[shell](flags)) + "\n"
+    flags = {
+        command: [*(flag(name) for name in flags_of(command) if is_shown(command, name)), "--help"]
+        for command in COMMANDS
+    }
+    streams.emit(("\n".join(SHELLS[shell](flags)) + "\n").encode())
+    return 0

@@ -2,41 +2,20 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from inspect import signature
-from itertools import chain, product
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from ..errors import InputError, listing
 from ..files import check_destinations, write_file
 from ..report.display import DATA_SUFFIXES
 from ..report.table import Report, Table, label, printable
-from ..settings import build, flag, settings_of, split_list
+from ..settings import build, split_list
 from ..spec import FILE_SETTINGS, Spec
 from . import streams
-from .options import NO_VALUE, declare, option, setting_parameter
 
 _TO_KEEP_LABELS = "Add --labels to write the labels in their place, or write Parquet or .dta."
-
-
-def _with_file_flags(*prefixes: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
-    """Give a command the analyses' flags for reading a file, as its `**file_flags`."""
-
-    def extend(command: Callable[..., int]) -> Callable[..., int]:
-        parameters = list(signature(command).parameters.values())[:-1]
-        for prefix, name in product(prefixes, FILE_SETTINGS):
-            setting = settings_of(Spec)[name]
-            if prefix:
-                setting = replace(setting, help=f"As {flag(name)}, for OTHER alone.")
-            kind = {"integer": int, "list": list[str]}.get(setting.kind, str)
-            parameters.append(setting_parameter(prefix + name, setting, kind))
-        return declare(command, parameters)
-
-    return extend
 
 
 def _destination(output: str | None, inputs: Sequence[str]) -> Path | None:
@@ -76,15 +55,7 @@ def _write_rows(tables: Iterable[Any], target: Path | None, labels: bool) -> Non
         streams.say(note)
 
 
-def sample(
-    name: Annotated[
-        str | None, typer.Argument(metavar="NAME", help="The panel to write out.")
-    ] = None,
-    output: Annotated[
-        str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="A .csv, .dta or .parquet to write."),
-    ] = None,
-) -> int:
+def sample(name: str | None, output: str | None) -> int:
     from ..bundled import SAMPLES, sample_path
 
     if name is None:
@@ -118,49 +89,17 @@ def _listed(values: list[str] | None) -> list[str]:
     return [piece for value in values or () for piece in split_list(value)]
 
 
-_Data = Annotated[str, typer.Argument(metavar="DATA", help="A data file, or - for standard input.")]
-_Output = Annotated[
-    str | None,
-    typer.Option(
-        "--output", "-o", metavar="FILE", help="A .csv, .dta or .parquet. Default: CSV to a pipe."
-    ),
-]
-_Labels = Annotated[
-    bool, option("--labels", NO_VALUE, "Write value labels in place of their codes.")
-]
-_Columns = list[str] | None
-
-
-@_with_file_flags("")
-def reshape_file(
-    data: _Data,
-    id: Annotated[_Columns, option("--id", "COLS", "The unit.")] = None,
-    series: Annotated[
-        _Columns, option("--series", "COLS", "Names the series; each becomes a column.")
-    ] = None,
-    time: Annotated[
-        str | None, option("--time", "NAME", "The period's name. Default: year.")
-    ] = None,
-    value: Annotated[
-        _Columns, option("--value", "COLS", "The values of a file that is already long.")
-    ] = None,
-    frequency: Annotated[
-        str | None,
-        option("--frequency", "KIND", "year, half, quarter, month, week or day: which to keep."),
-    ] = None,
-    labels: _Labels = False,
-    output: _Output = None,
-    **file_flags: Any,
-) -> int:
+def reshape_file(data: str, labels: bool, output: str | None, **flags: Any) -> int:
     from ..preparation.layout import ReshapeOptions
     from ..preparation.reshape import reshape
     from ..readers import open_source
 
-    options = ReshapeOptions(_listed(id), _listed(series), time, _listed(value), frequency, labels)
+    units, series, values = (_listed(flags[name]) for name in ("id", "series", "value"))
+    options = ReshapeOptions(units, series, flags["time"], values, flags["frequency"], labels)
     if not options.id:
         raise InputError('reshape needs the column of units, such as --id "Country Code".')
     target = _destination(output, [data])
-    spec = build(Spec, file_flags | {"id": [*options.id, *options.series]})
+    spec = build(Spec, {name: flags[name] for name in FILE_SETTINGS} | {"id": units + series})
     with open_source(data, spec) as source:
         table, notes = reshape(source, options)
     _write_rows([table], target, labels)
@@ -169,31 +108,18 @@ def reshape_file(
     return 0
 
 
-@_with_file_flags("", "other_")
-def join_files(
-    data: _Data,
-    other: Annotated[str, typer.Argument(metavar="OTHER", help="A file with a row for each key.")],
-    on: Annotated[
-        _Columns, option("--on", "KEYS", "The keys, such as a,b=c: b in DATA is c in OTHER.")
-    ] = None,
-    prefix: Annotated[
-        str | None, option("--prefix", "TEXT", "Put before the names of OTHER's columns.")
-    ] = None,
-    labels: _Labels = False,
-    output: _Output = None,
-    **file_flags: Any,
-) -> int:
+def join_files(data: str, other: str, labels: bool, output: str | None, **flags: Any) -> int:
     from ..preparation.join import join
     from ..readers import open_source
 
-    keys = _listed(on)
+    keys = _listed(flags["on"])
     if not keys:
         raise InputError('join needs the key columns, such as --on "Country Code=iso3".')
     if data == other == "-":
         raise InputError("DATA and OTHER are both standard input. Give one of them as a file.")
     target = _destination(output, [data, other])
-    own = {name: file_flags[name] for name in FILE_SETTINGS}
-    overrides = {name: file_flags[f"other_{name}"] for name in FILE_SETTINGS}
+    own = {name: flags[name] for name in FILE_SETTINGS}
+    overrides = {name: flags[f"other_{name}"] for name in FILE_SETTINGS}
     others = own | {name: value for name, value in overrides.items() if value not in (None, [])}
     data_spec = build(Spec, own | {"id": [key.split("=")[0] for key in keys]})
     other_spec = build(Spec, others | {"id": [key.split("=")[-1] for key in keys]})
@@ -201,7 +127,7 @@ def join_files(
         open_source(data, data_spec, shared_flags=True) as first,
         open_source(other, other_spec, shared_flags=True) as second,
     ):
-        tables, notes = join(first, second, keys, prefix or "")
+        tables, notes = join(first, second, keys, flags["prefix"] or "")
         _write_rows(tables, target, labels)
     for note in [*first.notes, *second.notes, *notes]:
         streams.say(note)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..commands.declarations import JOB_COMMANDS
+from ..commands.declarations import COMMANDS, JOB_COMMANDS
 from ..errors import InputError
 from ..settings import Setting, flag
 from . import actions
@@ -12,9 +12,16 @@ _SAVE_SPEC = Setting("path", "Also save this command as a file for fevd run.", "
 
 
 def flags_of(command: str) -> dict[str, Setting]:
-    settings = JOB_COMMANDS[command].settings() | {"save_spec": _SAVE_SPEC}
-    settings.pop("name", None)  # replicate's argument
-    return settings
+    """With those that it refuses, which `is_shown` tells apart."""
+    declared = COMMANDS[command]
+    if not declared.group:
+        return dict(declared.own_flags)
+    settings = declared.settings() | {"save_spec": _SAVE_SPEC}
+    return {name: own for name, own in settings.items() if name != declared.arguments[0].setting}
+
+
+def is_shown(command: str, name: str) -> bool:
+    return name in (*COMMANDS[command].takes, *COMMANDS[command].own_flags, "save_spec")
 
 
 def spellings(name: str) -> list[str]:
@@ -41,8 +48,8 @@ def run_analysis(command: str, argument: Any, flags: dict[str, Any]) -> int:
                 raise InputError(f"{flag(name)} is given more than once. Keep one.")
             values[name] = _typed(value[0], settings[name])
     save_spec = values.pop("save_spec", None)
-    if JOB_COMMANDS[command].argument.kind == "name":
-        argument, values["name"] = None, argument
+    if name_of_argument := JOB_COMMANDS[command].arguments[0].setting:
+        argument, values[name_of_argument] = None, argument
     return actions.analyse(command, argument, values, save_spec)
 
 

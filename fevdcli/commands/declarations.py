@@ -3,12 +3,14 @@
 Nothing here imports numpy, so that help and mistyped flags are answered quickly.
 """
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 from ..catalog import MODELS
 from ..report.display import Display
-from ..settings import Setting, setting, settings_of
+from ..settings import Setting, flag, setting, settings_of
 from ..spec import FILE_SETTINGS, Spec
 from .simulate.parameters import ReplicationSpec, SimulationSpec
 
@@ -27,11 +29,13 @@ class TableSpec:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Argument:
     metavar: str
     help: str
-    kind: Literal["data", "optional data", "results", "name"] = "data"
+    optional: bool = False
+    many: bool = False
+    setting: str | None = None  # the one that it gives, where it is not the data
 
 
 DATA = Argument(
@@ -42,8 +46,8 @@ DATA = Argument(
 @dataclass(frozen=True, eq=False)
 class Command:
     """Most give a result: `run` turns a `Job` into a `Report`, and the command is also open to
-    spec files. One without a `group` works only at the terminal, and its flags are the parameters
-    of `run`."""
+    spec files. One without a `group` works only at the terminal: `run` is called with its
+    arguments and its `own_flags`, and returns the exit code."""
 
     summary: str
     example: str  # its arguments, which run as they stand in a folder with the sample panels
@@ -51,7 +55,8 @@ class Command:
     section: str = "Analysis"  # of the help
     group: Any = None  # the dataclass of the settings that decide its numbers
     takes: tuple[str, ...] = ()  # of those settings, and of `Display`
-    argument: Argument = DATA
+    arguments: Sequence[Argument] = (DATA,)
+    own_flags: Mapping[str, Setting] = field(default_factory=dict)
     before: str = ""  # a command that the example needs first
 
     def settings(self) -> dict[str, Setting]:
@@ -82,6 +87,17 @@ _MODEL_EXAMPLES = {
     "wages": _WAGES,
     "instrumented": "jtrain.csv --y lscrap --id fcode --instrumented hrsemp --instruments grant",
     "wages by year": f"{_WAGES} --time year",
+}
+_DATA_FILE = Argument("DATA", "A data file, or - for standard input.")
+_FILE_FLAGS = {name: settings_of(Spec)[name] for name in FILE_SETTINGS}
+_OTHER_FILE_FLAGS = {
+    f"other_{name}": replace(own, help=f"As {flag(name)}, for OTHER alone.")
+    for name, own in _FILE_FLAGS.items()
+}
+_option = partial(Setting, section=None)
+_DATA_OUTPUT = {
+    "labels": _option("switch", "Write value labels in place of their codes."),
+    "output": _option("path", "A .csv, .dta or .parquet. Default: CSV to a pipe.", "FILE"),
 }
 _SAVE_RESULT = f"fevd compare {_TRADE} --output result.json"
 
@@ -135,21 +151,35 @@ COMMANDS = {
         "Files",
         TableSpec,
         (*settings_of(TableSpec), *_OF_TABLES),
-        Argument("RESULT", "JSON results of compare or of one model. * is a wildcard.", "results"),
+        [
+            Argument(
+                "RESULT", "JSON results of compare or of one model. * is a wildcard.", many=True
+            )
+        ],
         before=_SAVE_RESULT,
     ),
     "run": Command(
         "Run the analyses saved in a TOML file.",
         "analysis.toml",
-        "cli.app.run",
+        "cli.actions.run_spec",
         "Files",
+        arguments=[
+            Argument("SPEC", "A TOML file of analyses."),
+            Argument("NAME", "Run only these analyses.", optional=True, many=True),
+        ],
         before=f"fevd compare {_TRADE} --save-spec analysis.toml",
     ),
     "check": Command(
         "Run a saved JSON result again; exit 1 if its numbers moved.",
         "result.json --rtol 1e-8",
-        "cli.app.check",
+        "cli.actions.check_result",
         "Files",
+        arguments=[Argument("RESULT", "Saved with --format json.")],
+        own_flags={
+            "data": _option("path", "The data, if it has moved.", "FILE"),
+            "rtol": _option("number", "Relative tolerance.", "TOL", default=1e-6),
+            **{n: replace(settings_of(Display)[n], section=None) for n in ("format", "output")},
+        },
         before=_SAVE_RESULT,
     ),
     "sample": Command(
@@ -157,18 +187,37 @@ COMMANDS = {
         "trade --output trade.dta",
         "cli.data_commands.sample",
         "Files",
+        arguments=[Argument("NAME", "The panel to write out.", optional=True)],
+        own_flags={"output": _option("path", "A .csv, .dta or .parquet to write.", "FILE")},
     ),
     "reshape": Command(
         "Turn years as columns, or series as rows, into a panel.",
         'indicators.csv --id "Country Code" --series "Series Code" --output long.parquet',
         "cli.data_commands.reshape_file",
         "Files",
+        arguments=[_DATA_FILE],
+        own_flags={
+            "id": _option("list", "The unit.", "COLS"),
+            "series": _option("list", "Names the series; each becomes a column.", "COLS"),
+            "time": _option("text", "The period's name. Default: year.", "NAME"),
+            "value": _option("list", "The values of a file that is already long.", "COLS"),
+            "frequency": _option(
+                "text", "year, half, quarter, month, week or day: which to keep.", "KIND"
+            ),
+            **_DATA_OUTPUT | _FILE_FLAGS,
+        },
     ),
     "join": Command(
         "Add the columns of a second file, matched by key.",
         'indicators.csv geography.dta --on "Country Code=iso3" --output joined.csv',
         "cli.data_commands.join_files",
         "Files",
+        arguments=[_DATA_FILE, Argument("OTHER", "A file with a row for each key.")],
+        own_flags={
+            "on": _option("list", "The keys, such as a,b=c: b in DATA is c in OTHER.", "KEYS"),
+            "prefix": _option("text", "Put before the names of OTHER's columns.", "TEXT"),
+            **_DATA_OUTPUT | _FILE_FLAGS | _OTHER_FILE_FLAGS,
+        },
     ),
     "simulate": Command(
         "Monte Carlo experiments, on a paper's design or on your own panel.",
@@ -177,11 +226,13 @@ COMMANDS = {
         "Simulation",
         SimulationSpec,
         (*settings_of(SimulationSpec), *_OUTPUT, "plot", "show", "save_data", "scheduler"),
-        Argument(
-            "DATA",
-            "Your panel, to simulate on its regressors. Without it, give --design.",
-            "optional data",
-        ),
+        [
+            Argument(
+                "DATA",
+                "Your panel, to simulate on its regressors. Without it, give --design.",
+                optional=True,
+            )
+        ],
     ),
     "replicate": Command(
         "A paper's table or figure, beside the paper's own numbers.",
@@ -190,13 +241,14 @@ COMMANDS = {
         "Simulation",
         ReplicationSpec,
         (*settings_of(ReplicationSpec), *_OUTPUT, "plot", "scheduler"),
-        Argument("NAME", settings_of(ReplicationSpec)["name"].help, "name"),
+        [Argument("NAME", settings_of(ReplicationSpec)["name"].help, setting="name")],
     ),
     "completion": Command(
         "Print a script that completes commands and flags in a shell.",
         "bash > fevd-completion.bash",
-        "cli.app.complete",
+        "cli.completion.complete",
         "Files",
+        arguments=[Argument("SHELL", "bash, zsh, powershell.")],
     ),
 }
 JOB_COMMANDS = {name: command for name, command in COMMANDS.items() if command.group}

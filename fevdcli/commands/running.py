@@ -38,12 +38,12 @@ def make_job(command: str, data: Any, values: Mapping[str, Any]) -> Job:
         if name not in declared.takes and not repeats_command:
             advice = f"Use fevd {OWN_COMMANDS[name]}" if name in OWN_COMMANDS else "Remove it"
             raise InputError(f"{flag(name)} does not apply to {command}. {advice}.")
-    kind = declared.argument.kind
-    if kind == "name" and (data is not None or not spec.name):
+    (argument,) = declared.arguments
+    if argument.setting and (data is not None or not spec.name):
         raise InputError(f"replicate takes no data, but a name: {', '.join(REPLICATIONS)}.")
-    if data is None and kind in ("data", "results"):
+    if data is None and not (argument.optional or argument.setting):
         raise InputError(f"{command} needs data. Give the path of a file.")
-    if kind != "results":
+    if not argument.many:
         return Job(command, _expanded(data), spec, display)
     if not data:
         raise InputError("table needs results. Name the JSON files that --output saved.")

@@ -116,6 +116,15 @@ class Fit:
         return ~np.broadcast_to(self.collinear, self.coef.shape)
 
     @property
+    def collinear_terms(self) -> list[str]:
+        return list(compress(self.names, ~self.kept))
+
+    @property
+    def sampled(self) -> Array:
+        """The terms that have a sampling error."""
+        return self.kept & ~np.isin(self.names, self.exact)
+
+    @property
     def slopes(self) -> Array:
         """The terms of the model's overall test."""
         return self.kept & ~np.isin(self.names, ["_cons", DELTA])

@@ -50,9 +50,9 @@ class Fitted:
     evidence: Evidence = field(default_factory=Evidence)
 
 
-def add_covariances(models: Sequence[Fitted], sandwich: Sandwich, kind: str) -> None:
+def add_covariances(models: Sequence[Fitted], sandwich: Sandwich) -> None:
     """All that needs no resampling, for models of one panel. They share a pass over the rows."""
-    analytic = [one for one in models if one.fit.scores]
+    kind, analytic = sandwich.chosen, [one for one in models if one.fit.scores]
     own = analytic if sandwich.kind == kind else []
     valid = {one: fit for one in own if (fit := one.details.allowing_for_b)}
     third = {one: scores for one in models if (scores := one.fit.third_stage)}
@@ -111,8 +111,7 @@ def undefine_rounding(model: Fitted) -> None:
     fit, vcov = model.fit, model.vcov
     if not (fit.influence and vcov):
         return
-    sampled = fit.kept & ~np.isin(fit.names, fit.exact)
-    undefined = sampled & (np.abs(np.diag(vcov.matrix)) <= fit.influence.rounding_errors() ** 2)
+    undefined = fit.sampled & (np.abs(np.diag(vcov.matrix)) <= fit.influence.rounding_errors() ** 2)
     model.evidence.on_rounding, model.vcov = undefined, vcov.undefined_for(undefined)
     if model.third_stage and undefined.any():  # its residuals are those of the first stage
         model.third_stage = model.third_stage.undefined_for(np.ones_like(undefined))

@@ -15,7 +15,7 @@ from ..panel.moments import CONSTANT
 from ..panel.roles import ColumnRoles
 from .influence import LinearInfluence
 from .instruments.identification import Identification, InstrumentedColumns
-from .instruments.tester import judge_instruments
+from .instruments.judging import judge_instruments
 from .problem import Problem
 from .regression import ErrorSource, Regression, regress
 from .scores import LinearScores, Product
@@ -31,6 +31,10 @@ class Equation:
     regression: Regression  # on centred columns
     scores: LinearScores
     identifications: Callable[[], list[Identification]] = list
+
+    @staticmethod
+    def of(problem: Problem, columns: Sequence[int], regression: Regression) -> "Equation":
+        return Equation(problem, columns, regression, scores_of(problem, regression, columns))
 
     @property
     def coef(self) -> Array:

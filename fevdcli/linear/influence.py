@@ -11,7 +11,7 @@ from ..inference.groupings import Grouping, Groupings
 from ..passes.blocks import Block
 from .cr2.bias_reduced import bias_reduced
 from .regression import ROUNDING_MARGIN, ErrorSource
-from .second_pass import Summed, UnitRun, UnitTerm, WithinSum
+from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class LinearInfluence(Summed):
     def rounding_errors(self) -> Array:
         errors = np.zeros(len(self.invariant))
         for source in self.sources:
-            space, residual = source.regression.space, source.regression.residual[:, None]
+            space, residual = source.space, source.regression.residual[:, None]
             rounding = space.noise(residual) / np.sqrt(space.moments.n_rows)
             errors += rounding * np.linalg.norm(space.embed(source.influence), axis=0)
         return ROUNDING_MARGIN * errors
@@ -64,9 +64,7 @@ class LinearInfluence(Summed):
         return np.array([totals @ np.ones(totals.shape[1]), np.vecdot(totals, totals)])
 
     def on_rows(self, block: Block, deviations: Array) -> Array:
-        parts = (
-            s.regression.space.row_values(s.influence, block, deviations) for s in self.sources
-        )
+        parts = (s.space.row_values(s.influence, block, deviations) for s in self.sources)
         return np.square(reduce(np.add, parts))
 
     def unit_terms(self) -> list[UnitTerm]:
@@ -78,19 +76,19 @@ class _UnitShares:
 
     def __init__(self, sources: Sequence[ErrorSource], invariant: Array) -> None:
         self._invariant = invariant
-        within = reduce(np.add, (s.regression.space.within_loadings(s.influence) for s in sources))
+        within = reduce(np.add, (s.space.within_loadings(s.influence) for s in sources))
         self.need = None if invariant.all() else WithinSum(within[:, ~invariant], squared=True)
         # FEVD's first stage reaches g only through b, and its x have no part between units.
         source = next((one for one in reversed(sources) if one.per_unit), sources[0])
-        self._space, self._influence = source.regression.space, source.influence
+        self._weight = source.space.weight
+        self._between = BetweenPart(source.space, source.influence)
 
     def on(self, run: UnitRun, sums: Array | None) -> Array:
-        shares, weight = (
-            run.between(self._space, self._influence) ** 2,
-            self._space.weight[run.codes],
-        )
-        shares *= weight
-        shares[self._invariant] *= weight
+        shares, weight = np.zeros((len(self._invariant), run.count)), self._weight[run.codes]
+        if terms := self._between.terms:
+            np.square(run.values(self._between), out=shares[terms])
+            for share, is_invariant in zip(shares[terms], self._invariant[terms], strict=True):
+                share *= weight**2 if is_invariant else weight
         if sums is not None:
             shares[~self._invariant] += sums
         return shares

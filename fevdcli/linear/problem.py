@@ -1,4 +1,4 @@
-"""What an estimator is given: a panel, and the role of each of its columns."""
+"""What an estimator is given: a panel, the role of each of its columns, and the settings."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from ..panel.moments import Moments
 from ..panel.panel import Panel
 from ..panel.roles import ColumnRoles
 from ..passes.blocks import Block
+from ..spec import Spec
 from .space import Space, scaled_space
 
 Part = TypeVar("Part")
@@ -33,6 +34,7 @@ NOTHING_ABSORBED = Absorbed()
 class Problem:
     panel: Panel
     roles: ColumnRoles
+    spec: Spec = field(default_factory=Spec)  # the user's settings
     absorbed: Absorbed = NOTHING_ABSORBED
     parts: dict[Any, Any] = field(default_factory=dict, init=False)  # see `shared`
 

@@ -90,5 +90,9 @@ class ErrorSource:
     decides: Array  # the coefficients that this regression itself estimates
     per_unit: bool = False
 
+    @property
+    def space(self) -> Space:
+        return self.regression.space
+
     def only(self, terms: Array) -> "ErrorSource":
         return replace(self, influence=self.influence[..., terms], decides=self.decides[..., terms])

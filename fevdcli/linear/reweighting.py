@@ -79,7 +79,7 @@ class Reweighting:
     def problem(self, draws: Resamples) -> Problem:
         panel, moments = self._problem.panel, self.moments(draws)
         panel = replace(panel, moments=moments, rows=_NoRows(), varying_rows=None, products=None)
-        return Problem(panel, self._problem.roles)
+        return replace(self._problem, panel=panel)
 
     def _within_root(self, packed: Array) -> Array:
         return _root(self._within.matrices(packed)) @ self._within.coordinates

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..inference.groupings import Grouping
 from ..inference.scores import Scores
 from ..passes.blocks import Block
-from .second_pass import Summed, UnitRun, UnitTerm, WithinSum
+from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
 from .space import Space
 
 
@@ -90,20 +90,27 @@ class LinearScores(Scores, Summed):
 
 class _UnitTotal:
     """A product's sum over the rows of each unit. Within and between parts are orthogonal inside
-    a unit, so it is the product of the between parts plus the sum of that of the within parts."""
+    a unit, so it is the sum of the within parts' product, plus the between parts' product."""
 
     def __init__(self, product: Product, per_unit: bool) -> None:
-        self._product = product
-        self._residual = product.space.within_loadings(product.residual[..., None])
+        self._product, columns = product, (product.influence, product.residual[..., None])
+        self._influence, self._residual = map(product.space.within_loadings, columns)
+        self._between = [BetweenPart(product.space, column) for column in columns]
         self.need = None if per_unit else WithinSum(self._residual)
 
     def on(self, run: UnitRun, sums: Array | None) -> Array:
-        space, A, e = self._product.space, self._product.influence, self._product.residual
-        totals = run.between(space, A)
-        totals *= run.between(space, e[..., None]) * space.weight[..., None, run.codes]
+        product, (influence, residual) = self._product, self._between
         if sums is None:
-            return totals
-        totals += space.within_loadings(A).mT @ sums
-        if lags := self._product.lag_terms:
-            totals += A[lags.columns].T @ (lags.k[run.codes].T * (self._residual.T @ sums))
+            totals = np.zeros(
+                (*product.residual.shape[:-1], product.influence.shape[-1], run.count)
+            )
+        else:
+            totals = self._influence.mT @ sums
+        if influence.terms and residual.terms:  # FE's residuals have no between part
+            between = run.values(influence)
+            between *= run.values(residual) * product.space.weight[..., None, run.codes]
+            totals[..., influence.terms, :] += between
+        if sums is not None and (lags := product.lag_terms):
+            weighted_squares = lags.k[run.codes].T * (self._residual.T @ sums)
+            totals += product.influence[lags.columns].T @ weighted_squares
         return totals

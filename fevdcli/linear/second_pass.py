@@ -53,6 +53,18 @@ class WithinSum:
         return bool((np.abs((self.loadings - other.loadings) * lengths) <= close).all())
 
 
+class BetweenPart:
+    """The unit-level part of some (..., loadings, K) columns, in those `terms` that have one."""
+
+    def __init__(self, space: Space, loadings: Array) -> None:
+        self.units, between = space.units, loadings - space.within_part(loadings)
+        whole, own = (np.linalg.norm(space.embed(one), axis=-2) for one in (loadings, between))
+        negligible = (own <= _ROUNDING * whole).all(axis=tuple(range(own.ndim - 1)))
+        used = np.flatnonzero(~negligible)
+        self.terms = slice(used[0], used[-1] + 1) if len(used) else None
+        self.loadings = loadings[..., space.n_within :, self.terms or slice(0)].mT
+
+
 class UnitRun:
     """Some whole units. All that is summed over them shares one copy of their values."""
 
@@ -60,11 +72,11 @@ class UnitRun:
         self.codes, self.count = as_run(codes), len(codes)
         self._values: dict[int, Array] = {}
 
-    def between(self, space: Space, loadings: Array) -> Array:
-        """The (..., K, units) unit-level part of some columns, before the scale."""
-        if id(space.units) not in self._values:
-            self._values[id(space.units)] = np.ascontiguousarray(space.units[..., self.codes, :].mT)
-        return np.asarray(loadings[..., space.n_within :, :].mT @ self._values[id(space.units)])
+    def values(self, part: BetweenPart) -> Array:
+        """(..., terms, units)."""
+        if id(part.units) not in self._values:
+            self._values[id(part.units)] = np.ascontiguousarray(part.units[..., self.codes, :].mT)
+        return np.asarray(part.loadings @ self._values[id(part.units)])
 
 
 class UnitTerm(Protocol):

@@ -16,7 +16,7 @@ from ..inference.covariances.sandwich import Sandwich
 from ..inference.fit import Details, Fit, InstrumentEvidence, Stats
 from ..linear.equation import Equation
 from ..linear.fit_statistics import variance_shares
-from ..linear.instruments.tester import judge_instruments
+from ..linear.instruments.judging import judge_instruments
 from ..linear.problem import Problem, shared
 from .fe import within_equation, within_fit
 from .fevd import variance_u
@@ -66,27 +66,24 @@ def ht(problem: Problem) -> Fit:
         f"({roles.listed(groups.z2)}). Name the combination itself in --z",
     )
     first, x1 = corrected_equation(problem), [c for c in groups.x1 if c not in roles.y_lags]
-    instrumented = Problem(problem.panel, replace(roles, instrumented=groups.z2, instruments=x1))
+    instrumented = replace(problem, roles=replace(roles, instrumented=groups.z2, instruments=x1))
     try:
         stages = two_stages(instrumented, first, problem.pooled)
     except EstimationError as error:
-        raise EstimationError(
-            too_few_instruments(roles, groups.z2, x1) if groups.z2 else error
-        ) from None
+        cause = too_few_instruments(roles, groups.z2, x1) if groups.z2 else error
+        raise EstimationError(cause) from None
 
     def test_instruments(sandwich: Sandwich, level: float) -> InstrumentEvidence:
         found = judge_instruments(stages.identifications, sandwich, level)
-        resting = roles.named(roles.z) if found.rejected else []
-        return replace(found, rejected=resting)
+        return replace(found, rejected=roles.named(roles.z)) if found.rejected else found
 
     return replace(_fit(stages), test_instruments=test_instruments)
 
 
 def _fit(stages: Stages, stats: Callable[[], Stats] | None = None) -> Fit:
     def details() -> Details:
-        return stages.details(
-            stats() if stats else {"sigma_e": np.sqrt(stages.first.error_variance)}
-        )
+        sigma_e = np.sqrt(stages.first.error_variance)
+        return stages.details(stats() if stats else {"sigma_e": sigma_e})
 
     def by_unit() -> dict[str, Array]:
         return dict.fromkeys(["unit_effect", "h"], stages.problem.pooled.unit_column(stages.h))

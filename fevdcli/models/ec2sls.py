@@ -1,8 +1,10 @@
 """Baltagi's error-components 2SLS."""
 
+from dataclasses import replace
+
 from ..algebra import hstack
 from ..inference.fit import Fit
-from ..linear.equation import Equation, scores_of
+from ..linear.equation import Equation
 from ..linear.problem import Problem
 from ..linear.regression import regress
 from ..linear.space import with_unscaled_means
@@ -21,6 +23,5 @@ def ec2sls(problem: Problem) -> Fit:
     regression = regress(space, space.whole([roles.y]), space.whole(W), instruments)
     # The instruments are tested as G2SLS uses them, each as one column.
     tested = gls_equation(problem, variances).identifications
-    return gls_fit(
-        Equation(problem, W, regression, scores_of(problem, regression, W), tested), variances
-    )
+    equation = replace(Equation.of(problem, W, regression), identifications=tested)
+    return gls_fit(equation, variances)

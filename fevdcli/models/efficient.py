@@ -82,6 +82,5 @@ def blend(problem: Problem, w: Array, extra: Callable[[], Details]) -> Fit:
             chosen_by_data=True,
         )
 
-    return replace(
-        base, coef=coef, scores=None, details=details, by_unit=partial(unit_effects, problem, coef)
-    )
+    by_unit = partial(unit_effects, problem, coef)
+    return replace(base, coef=coef, scores=None, details=details, by_unit=by_unit)

@@ -18,9 +18,8 @@ def fef(problem: Problem) -> Fit:
 
     def details() -> Details:
         found = stages.details({"sigma_e": np.sqrt(stages.first.error_variance)})
-        return replace(
-            found, against_within=stages.against_within(stages.coef, stages.error_sources())
-        )
+        contrast = stages.against_within(stages.coef, stages.error_sources())
+        return replace(found, against_within=contrast)
 
     fit = stages.fit(details, lambda: {"unit_effect": problem.pooled.unit_column(stages.h)})
     return replace(fit, own_variance=partial(_variance, stages))
@@ -34,7 +33,6 @@ def _variance(stages: Stages) -> Variance:
     of_e, of_h = stages.error_sources()
     is_b = stages.is_x & ~stages.from_effects
     from_b = stages.first.scores.with_influence(of_e.influence).with_counts(corrected=is_b)
-    from_h = stages.second.scores.with_influence(of_h.influence).with_counts(
-        corrected=np.zeros_like(is_b)
-    )
+    d_h = stages.second.scores.with_influence(of_h.influence)
+    from_h = d_h.with_counts(corrected=np.zeros_like(is_b))
     return Variance([from_b, from_h], classical_df=stages.classical_df)

@@ -17,7 +17,7 @@ from ..inference.fit import Details, Fit
 from ..inference.scores import Variance
 from ..linear.fit_statistics import floor_note, goodness_of_fit, variance_shares
 from ..linear.influence import LinearInfluence
-from ..linear.instruments.tester import judge_instruments
+from ..linear.instruments.judging import judge_instruments
 from ..linear.problem import Problem, shared
 from ..linear.scores import LinearScores
 from ..spec import THIRD_STAGE_ERRORS
@@ -94,10 +94,10 @@ def fevd(problem: Problem) -> Fit:
         third_stage=third.scores,
         unclustered_variance=partial(unclustered_variance, stages, A, third.classical_df),
     )
-    if roles.fevd_se == "greene":
+    if problem.spec.fevd_se == "greene":
         _require_greenes_case(stages)
         return replace(fit, own_variance=partial(_greenes_variance, third))
-    if roles.fevd_se in THIRD_STAGE_ERRORS:
+    if problem.spec.fevd_se in THIRD_STAGE_ERRORS:
         return replace(fit, scores=third.scores, unclustered_variance=None, exact=[])
     return fit
 

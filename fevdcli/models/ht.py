@@ -12,7 +12,7 @@ from ..inference.covariances.sandwich import Sandwich
 from ..inference.fit import Details, Fit, InstrumentEvidence
 from ..inference.statistic import Statistic, chi_squared_wald
 from ..linear.equation import Equation
-from ..linear.instruments.tester import REJECTION_LEVEL, InstrumentTester
+from ..linear.instruments.judging import REJECTION_LEVEL, instrument_tests
 from ..linear.problem import Problem, shared
 from .parts.hausman_taylor import (
     Instruments,
@@ -65,9 +65,8 @@ def family_fit(equation: Equation) -> Fit:
     def details() -> Details:
         groups, variances = regressor_groups(problem), variance_components(problem)
         on_x = hstack(groups.z1_weights, groups.z2_weights)[1 + len(groups.z) :]
-        return Details(
-            variances.stats(), variances.notes() + combination_notes(problem, groups.x, on_x)
-        )
+        notes = variances.notes() + combination_notes(problem, groups.x, on_x)
+        return Details(variances.stats(), notes)
 
     fit = equation.fit(details, partial(unit_effects, problem, equation.coef))
     return replace(fit, test_instruments=partial(_test_instruments, equation))
@@ -84,7 +83,7 @@ def _test_instruments(equation: Equation, sandwich: Sandwich, level: float) -> I
     """The data reject the instruments if the Anderson-Rubin set is empty. Where there is no such
     set, the test of overidentification decides."""
     problem, roles, found = equation.problem, equation.problem.roles, equation.identifications()
-    tests = list(map(InstrumentTester(sandwich, level).test, found))
+    tests = [instrument_tests(own, sandwich, level) for own in found]
     if any(own.accepted is not None for own in tests):
         rejected = any(own.accepted == [] for own in tests)
     else:

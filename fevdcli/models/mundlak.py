@@ -2,7 +2,7 @@
 
 from ..algebra import hstack
 from ..inference.fit import Fit
-from ..linear.equation import Equation, scores_of
+from ..linear.equation import Equation
 from ..linear.problem import Problem
 from ..linear.regression import regress
 from ..panel.moments import CONSTANT
@@ -13,8 +13,6 @@ def mundlak(problem: Problem) -> Fit:
     """`re` with W = [1, X, Z, PX]."""
     roles, variances = problem.roles, swamy_arora(problem)
     space, plain, x = variances.space, [CONSTANT, *roles.regressors], roles.listed_x
-    regression = regress(
-        space, space.whole([roles.y]), hstack(space.whole(plain), space.between(x))
-    )
-    equation = Equation(problem, plain + x, regression, scores_of(problem, regression, plain + x))
-    return gls_fit(equation, variances, n_means=len(x))
+    W = hstack(space.whole(plain), space.between(x))
+    regression = regress(space, space.whole([roles.y]), W)
+    return gls_fit(Equation.of(problem, plain + x, regression), variances, n_means=len(x))

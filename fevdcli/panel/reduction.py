@@ -20,7 +20,6 @@ from .kept_products import ProductPiece, piece_of, piece_of_gaps
 from .square_roots import square_root, stacked
 from .within import means_and_deviations
 
-_RESERVED_BYTES = 128 << 20
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
 
 
@@ -115,25 +114,19 @@ class Reducer:
         where = as_run(part.units)
         before = rows_at(self.size, where)
         seen = np.flatnonzero(before)
-        # In a sorted file nearly all the units are new, and their means need only be stored.
-        mostly_new = len(seen) <= max(1, len(before) // 2)
-        halved, codes = (seen, part.units[seen]) if mostly_new else (slice(None), where)
-        share = part.size[halved] / (before[halved] + part.size[halved])
-        means = rows_at(self.means, codes)
-        gaps = part.means[halved] - means
+        split = part.units[seen]
+        share = part.size[seen] / (before[seen] + part.size[seen])
+        means = rows_at(self.means, split)
+        gaps = part.means[seen] - means
         # A split unit's rows also vary by the distance between the means of its two halves.
-        between_halves = gaps * np.sqrt(before[halved] * share)[:, None]
+        between_halves = gaps * np.sqrt(before[seen] * share)[:, None]
         self.within = stacked([self.within, part.within, square_root(between_halves.T)[:-1, :-1]])
-        self._keep_products(part, part.units[halved], between_halves[:, :-1])
-        gaps *= share[:, None]
-        means += gaps
-        if mostly_new:
-            self.means[where] = part.means
-        put_back(self.means, codes, means)
+        self._keep_products(part, split, between_halves[:, :-1])
+        self.means[where] = part.means
+        put_back(self.means, split, means + gaps * share[:, None])
         if part.varies_in_unit.size:
-            self.varies_in_unit |= part.varies_in_unit | (
-                self.unit_constants[part.units[seen]] != part.unit_constants[seen]
-            ).any(0)
+            differs = self.unit_constants[split] != part.unit_constants[seen]
+            self.varies_in_unit |= part.varies_in_unit | differs.any(0)
             self.unit_constants[where] = part.unit_constants
         self.rows[where] += part.rows
         self.pieces[where] += part.pieces
@@ -169,11 +162,8 @@ class Reducer:
 
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:
-            self.unit_constants, self.varies_in_unit = (
-                np.zeros((0, part.varies_in_unit.size)),
-                part.varies_in_unit.copy(),
-            )
-            self._reserve(part)
+            self.unit_constants = np.zeros((0, part.varies_in_unit.size))
+            self.varies_in_unit = part.varies_in_unit.copy()
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
         self.n_units = max(self.n_units, int(part.units[-1]) + 1)
         if self.n_units > len(self.rows):
@@ -181,15 +171,6 @@ class Reducer:
             room = self.n_units + self.n_units // 8
             for store in (self.rows, self.pieces, self.size, self.means, self.unit_constants):
                 store.resize((room, *store.shape[1:]), refcheck=False)
-
-    def _reserve(self, first: Reduction) -> None:
-        """Room for the units that the first part foretells. What stays unused costs nothing."""
-        foretold = len(first.units) * self._expected_rows // max(1, first.tally["rows", "read"])
-        room = min(foretold, _RESERVED_BYTES // (8 * self.means.shape[1]))
-        stores = (self.rows, self.pieces, self.size, self.means, self.unit_constants)
-        self.rows, self.pieces, self.size, self.means, self.unit_constants = (
-            np.zeros((room, *store.shape[1:]), store.dtype) for store in stores
-        )
 
     def periods_seen(self) -> PeriodsSeen | None:
         slots = self._seen_index.keys.astype(np.intp)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import listing
-from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
 from .moments import CONSTANT
 
 
@@ -20,8 +19,6 @@ class ColumnRoles:
     constant_in_time: Sequence[int]  # before any transformation
     instrumented: Sequence[int] = ()
     instruments: Sequence[int] = ()
-    ht_style: str = DEFAULT_HT_STYLE
-    fevd_se: str = DEFAULT_FEVD_SE
     only_earlier: Sequence[int] = ()  # levels that only fd sees, in the rows before the sample's
     y_lags: Mapping[int, int] = field(default_factory=dict)  # the order of each lag of y
     endog_is_default: bool = False  # all of X, since --endog named nothing

@@ -16,10 +16,10 @@ from ..arrays import as_text, exactly_printed, from_texts, whole
 from ..errors import InputError
 from ..readers.arrow_fields import labels_of
 from ..readers.cells import UnreadableCell, parse_numbers, respelled
+from ..readers.facts import looks_encoded, recoded_labels
 from ..readers.source import Source
-from ..readers.value_labels import looks_encoded, recoded_labels
 from ..terms.dates import Span, parsed, readings
-from ..terms.period_counts import period_texts
+from ..terms.periods import period_texts
 from .typed import typed_tables
 
 _BETWEEN_PARTS = "\x1f"

@@ -14,7 +14,7 @@ from ..files import replacing
 from ..passes.parallel import ordered_map
 from ..preparation.labelling import lost_label_warnings
 from ..readers.cells import FORMULA_START
-from ..terms.period_counts import period_texts
+from ..terms.periods import period_texts
 
 _CSV_CELLS = 1 << 19
 

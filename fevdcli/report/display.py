@@ -1,6 +1,7 @@
 """Settings for how a result is shown and where it goes. None of them changes a number."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError, listing
@@ -42,67 +43,53 @@ STATISTICS = {
     "wald_p": "Prob > F",
 }
 _STAR_LEVELS = (0.10, 0.05, 0.01)
+# Each puts a setting in that section of the help.
+_of_output = partial(setting, section="Output")
+_of_table = partial(setting, section="Table")
 
 
 @dataclass(frozen=True)
 class Display:
-    format: str | None = setting(
-        "text",
-        f"table (default), {', '.join(FORMATS[1:])}.",
-        "KIND",
-        section="Output",
-        choices=FORMATS,
+    format: str | None = _of_output(
+        "text", f"table (default), {', '.join(FORMATS[1:])}.", "KIND", choices=FORMATS
     )
-    output: tuple[str, ...] = setting(
+    output: tuple[str, ...] = _of_output(
         "paths",
         "Write here, not to standard output; the extension sets the format. Repeatable.",
         "FILE",
-        section="Output",
     )
-    plot: str | None = setting("path", "Also draw a PNG, SVG or PDF.", "FILE", section="Output")
-    digits: int | None = setting(
-        "integer", "Decimal places in tables.", "N", section="Output", within=(0, 15)
+    plot: str | None = _of_output("path", "Also draw a PNG, SVG or PDF.", "FILE")
+    digits: int | None = _of_output("integer", "Decimal places in tables.", "N", within=(0, 15))
+    labels: bool = _of_output("switch", "Use the file's variable and value labels.")
+    show: tuple[str, ...] = _of_output(
+        "list", "Show only these terms, in this order. * is a wildcard.", "TERMS"
     )
-    labels: bool = setting("switch", "Use the file's variable and value labels.", section="Output")
-    show: tuple[str, ...] = setting(
-        "list", "Show only these terms, in this order. * is a wildcard.", "TERMS", section="Output"
-    )
-    beneath: str | None = setting(
+    beneath: str | None = _of_output(
         "text",
         "Beneath each coefficient: se (default), t, p or ci.",
         "WHAT",
-        section="Output",
         choices=("se", "t", "p", "ci"),
     )
-    title: str | None = setting("text", "The table's caption.", "TEXT", section="Table")
-    note: tuple[str, ...] = setting("lines", "A footnote. Repeatable.", "TEXT", section="Table")
-    rename: tuple[tuple[str, str], ...] = setting(
-        "pairs", 'Name rows, as in "ldist=Distance,ll=Landlocked".', "OLD=NEW", section="Table"
+    title: str | None = _of_table("text", "The table's caption.", "TEXT")
+    note: tuple[str, ...] = _of_table("lines", "A footnote. Repeatable.", "TEXT")
+    rename: tuple[tuple[str, str], ...] = _of_table(
+        "pairs", 'Name rows, as in "ldist=Distance,ll=Landlocked".', "OLD=NEW"
     )
-    stats: tuple[str, ...] = setting(
+    stats: tuple[str, ...] = _of_table(
         "list",
         f"The summary rows, from {', '.join(STATISTICS)}; or none.",
         "LIST",
-        section="Table",
         choices=(*STATISTICS, "none"),
     )
-    stars: tuple[str, ...] = setting(
-        "list",
-        "The p-values that earn stars, or none. Default: 0.1,0.05,0.01.",
-        "LEVELS",
-        section="Table",
+    stars: tuple[str, ...] = _of_table(
+        "list", "The p-values that earn stars, or none. Default: 0.1,0.05,0.01.", "LEVELS"
     )
-    no_brackets: bool = setting(
-        "switch", "Leave out FEVD's third-stage errors and δ.", section="Table"
+    no_brackets: bool = _of_table("switch", "Leave out FEVD's third-stage errors and δ.")
+    save_fitted: str | None = _of_output(
+        "path", "Write fitted values, residuals and unit effects as CSV, Parquet or .dta.", "FILE"
     )
-    save_fitted: str | None = setting(
-        "path",
-        "Write fitted values, residuals and unit effects as CSV, Parquet or .dta.",
-        "FILE",
-        section="Output",
-    )
-    save_data: str | None = setting(
-        "path", "Write one drawn panel as CSV, Parquet or .dta.", "FILE", section="Output"
+    save_data: str | None = _of_output(
+        "path", "Write one drawn panel as CSV, Parquet or .dta.", "FILE"
     )
     scheduler: str | None = setting(
         "text", "Run on this Dask scheduler, or on 'local' workers.", "ADDRESS", section="File"

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.records import Comparison
 from ..catalog import DELTA
 from ..errors import InputError
 from ..inference.distributions import critical_value
@@ -15,10 +14,6 @@ from .lineup import Lineup, find_term
 from .table import DAGGER
 
 MAX_PANELS = 48
-
-
-def draw_coefficients(result: Comparison, display: Display, figure: Any) -> None:
-    draw_lineup(Lineup.of(result).named(display)[0], display, figure)
 
 
 def draw_lineup(lineup: Lineup, display: Display, figure: Any) -> None:

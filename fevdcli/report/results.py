@@ -1,7 +1,6 @@
 """The result of an analysis as a report."""
 
 import json
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from .display import Display
 from .documents import document, plain
 from .in_full import in_full
 from .lineup import Lineup
+from .plots import draw_lineup
 from .side_by_side import lineup_table
 from .table import Report
 
@@ -59,16 +59,6 @@ def _flat(term: TermResult) -> dict[str, Any]:
     return row if term.ar_set is None else row | {"ar_set": json.dumps(row["ar_set"])}
 
 
-def lineup_drawing(lineup: Lineup, display: Display) -> Callable[[Any], None]:
-    return partial(_draw_lineup, lineup, display)  # unlike a closure, this can be pickled
-
-
-def _draw_lineup(lineup: Lineup, display: Display, figure: Any) -> None:
-    from .plots import draw_lineup
-
-    draw_lineup(lineup, display, figure)
-
-
 def comparison_report(result: Comparison, display: Display) -> Report:
     lineup, notes = Lineup.of(result), list[str]()
     tables = []
@@ -80,5 +70,5 @@ def comparison_report(result: Comparison, display: Display) -> Report:
     content = result_document(
         result, display, models=result.models, failed=failed, tests=result.tests
     )
-    records, draw = term_records(lineup, display), lineup_drawing(lineup, display)
+    records, draw = term_records(lineup, display), partial(draw_lineup, lineup, display)
     return Report(content, records, tables, [*result.notes, *notes], draw, lineup.failures)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ..analysis.records import Comparison, ModelResult, TermResult
+from ..analysis.records import ModelResult, TermResult
 from ..catalog import DELTA, MODELS
 from .display import Display
 from .footnotes import by_column, covariance_note, footnotes, stars_note
@@ -134,7 +134,3 @@ def lineup_table(lineup: Lineup, display: Display) -> Table:
             *footnotes(lineup, display, brackets, digits),
         ],
     )
-
-
-def side_by_side(result: Comparison, display: Display) -> Table:
-    return lineup_table(Lineup.of(result).named(display)[0], display)

@@ -16,8 +16,8 @@ from ..arrays import Array, as_text, from_texts, present, to_numpy
 from ..errors import InputError, excerpt, listing
 from ..passes import arrow_compute as pc
 from ..readers.cells import is_number
+from ..readers.facts import recoded_labels
 from ..readers.source import Source
-from ..readers.value_labels import recoded_labels
 from . import dates
 from .syntax import COMPARISONS, Node, names_a_column
 

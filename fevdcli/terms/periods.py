@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ..arrays import Array, as_text
 from ..errors import InputError, excerpt
-from ..readers.cells import is_number
+from ..readers.arrow_fields import facts_of
+from ..readers.cells import is_number, respelled
 from ..readers.source import Source
 from .dates import PER_YEAR, STATA_EPOCH, layouts, parsed, period_label, season, subyear
 from .levels import Levels, as_numbers, factor_levels
@@ -154,3 +155,17 @@ def _dates(moments: list[datetime]) -> _Scale:
     if gaps.min(initial=25) >= 25 and len(set(months)) == len(gaps) + 1 and not four_weekly:
         return _Scale(months, "month")
     return _Scale(days, "day")
+
+
+def period_texts(array: pa.Array, field: pa.Field) -> pa.Array:
+    """The counts as 2001m7 and the like, for where no format can say so."""
+    letter = facts_of(field).get("period_format", "")
+    if letter not in (*PER_YEAR, "c") or pa.types.is_string(field.type):
+        return array
+
+    def spell(count: str) -> str:
+        if letter == "c":
+            return str(STATA_EPOCH + timedelta(milliseconds=float(count)))
+        return period_label(int(float(count)), letter)
+
+    return respelled(array.cast(pa.string()), spell)

@@ -53,8 +53,9 @@ def _without_instruments(roles: ColumnRoles, spanned: Array) -> ColumnRoles:
 
 
 class AbsorbedForms:
-    def __init__(self, sweep: Sweep, roles: ColumnRoles) -> None:
-        self.sweep, self._roles, moments = sweep, roles, sweep.panel.moments
+    def __init__(self, problem: Problem) -> None:
+        self.sweep, moments = Sweep(problem.panel, problem.roles.effects), problem.moments
+        self._roles, self._spec = problem.roles, problem.spec
         self._total_weight = moments.size.sum()
         self._within_length = np.linalg.norm(moments.within, axis=0)[:-1]
         self._length = moments.lengths[:-1]
@@ -100,7 +101,7 @@ class AbsorbedForms:
         if spanned.any():
             panel = self._panel(columns_on, columns)
         roles = _without_instruments(self._roles, spanned)
-        problem = Problem(panel, roles, Absorbed(sweep.dummies.rank - 1))
+        problem = Problem(panel, roles, self._spec, Absorbed(sweep.dummies.rank - 1))
         nearly = self._regressors(~spanned & (left < NEARLY_SPANNED * self._length))
         return AbsorbedForm(problem, columns_on, self._regressors(spanned), nearly)
 
@@ -126,7 +127,7 @@ class AbsorbedForms:
         panel = _varying_only(panel, ~vanishes)
         roles = replace(roles, constant_in_time=np.flatnonzero(vanishes).tolist())
         roles = _without_instruments(roles, vanishes & varied)
-        problem = Problem(panel, roles, Absorbed(rank))
+        problem = Problem(panel, roles, self._spec, Absorbed(rank))
         return AbsorbedForm(problem, swept, self._regressors(vanishes & varied), nearly)
 
     @cached_property
@@ -145,9 +146,8 @@ class AbsorbedForms:
         proportional = not np.ptp(found.space.scale)
         form = self.weighted if proportional else self._two_stage(found.space.weight)
         problem = replace(form.problem)
-        problem.parts[variance_components] = components(
-            problem.moments, found.variance_u, found.variance_e
-        )
+        settled = components(problem.moments, found.variance_u, found.variance_e)
+        problem.parts[variance_components] = settled
         return replace(form, problem=problem)
 
     def _two_stage(self, weight: Array, with_traces: bool = False) -> AbsorbedForm:
@@ -222,7 +222,7 @@ class AbsorbedForms:
         absorbed = Absorbed(sweep.within_rank - len(hidden), sweep.between_rank - 1, hidden, traces)
         lost = self._regressors(spanned & ~still_varies)
         moved = [column for column in within.spanned if column not in lost]
-        problem = Problem(panel, new_roles, absorbed)
+        problem = Problem(panel, new_roles, self._spec, absorbed)
         nearly += within.nearly_spanned
         return AbsorbedForm(problem, columns_on, lost, nearly, moved)
 
@@ -259,6 +259,4 @@ class AbsorbedForms:
         )
 
 
-@shared
-def absorbed_forms(problem: Problem) -> AbsorbedForms:
-    return AbsorbedForms(Sweep(problem.panel, problem.roles.effects), problem.roles)
+absorbed_forms = shared(AbsorbedForms)

@@ -9,7 +9,6 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..arrays import Array
 from ..catalog import Model, Sweeping
 from ..errors import EstimationError, require
 from ..inference.fit import Fit
@@ -18,10 +17,10 @@ from ..linear.residuals import lag_products
 from ..models.fe import within_equation
 from ..models.pols import pooled_equation
 from ..panel.moments import INVARIANT_RATIO, Moments
-from ..panel.panel import Panel
 from ..panel.roles import ColumnRoles
 from ..panel.transforms import differenced, prais_winsten
 from ..passes.parallel import at_once
+from ..spec import Spec
 from .absorbed_fit import without_hidden
 from .absorbing import AbsorbedForm, absorbed_forms
 
@@ -38,13 +37,11 @@ Steps = tuple[Step, ...]
 Outcomes = dict[Steps, Transformed | EstimationError]
 
 
-def steps_for(model: Model, ar1: bool, absorbs: bool) -> Steps:
-    steps: list[Step] = []
-    if model.differenced:
-        steps.append(differences)
-    if ar1:
+def steps_for(model: Model, spec: Spec) -> Steps:
+    steps: list[Step] = [differences] if model.differenced else []
+    if spec.ar1:
         steps.append(PraisWinsten(model.unit_effects))
-    if absorbs and model.sweeping:
+    if spec.absorb and model.sweeping:
         steps.append(Absorbing(model.sweeping))
     return tuple(steps)
 
@@ -65,7 +62,7 @@ def transformed_each_way(problem: Problem, ways: Collection[Steps]) -> Outcomes:
                 found[steps] = error
         return found
 
-    if not problem.roles.effects:
+    if not problem.spec.absorb:
         return attempts(ways)
     # The sweeps with unit effects build on one another, and the pooled one can run beside them.
     # The plain within sweep goes last, since the others make it alongside work of their own.
@@ -78,27 +75,23 @@ def transformed_each_way(problem: Problem, ways: Collection[Steps]) -> Outcomes:
 
 def differences(before: Transformed) -> Transformed:
     levels, roles = before.problem.panel, before.problem.roles
-    if levels.differences:
-        return replace(before, problem=_differenced_before_filter(levels, roles))
     assert levels.periods is not None
-    panel = levels.transformed(partial(differenced, levels.periods.line("fd")), invertible=False)
-    return replace(before, problem=Problem(panel, roles))
+    if levels.differences:
+        panel = levels.differenced_before_filter()
+        roles = _reaching_back(roles, levels.moments, panel.moments)
+    else:
+        panel = levels.transformed(
+            partial(differenced, levels.periods.line("fd")), invertible=False
+        )
+    return replace(before, problem=replace(before.problem, panel=panel, roles=roles))
 
 
-def _differenced_before_filter(levels: Panel, roles: ColumnRoles) -> Problem:
+def _reaching_back(roles: ColumnRoles, levels: Moments, changes: Moments) -> ColumnRoles:
     """What is constant in the sample may still differ from the period before it."""
-    panel = levels.differenced_before_filter()
-
-    def sd(moments: Moments) -> Array:
-        return moments.lengths / np.sqrt(moments.size.sum())
-
-    changes = np.hypot(sd(panel.moments), panel.moments.origin)[:-1]
-    rounding = np.maximum(INVARIANT_RATIO * sd(levels.moments), panel.moments.noise)
-    still = changes <= rounding[:-1]
-    roles = replace(
-        roles, x=[*roles.x, *roles.only_earlier], constant_in_time=np.flatnonzero(still).tolist()
-    )
-    return Problem(panel, roles)
+    sd_levels, sd_changes = (one.lengths / np.sqrt(one.size.sum()) for one in (levels, changes))
+    rounding = np.maximum(INVARIANT_RATIO * sd_levels, changes.noise)
+    still = np.flatnonzero((np.hypot(sd_changes, changes.origin) <= rounding)[:-1])
+    return replace(roles, x=[*roles.x, *roles.only_earlier], constant_in_time=still.tolist())
 
 
 @dataclass(frozen=True)
@@ -111,12 +104,10 @@ class PraisWinsten:
         panel = before.problem.panel
         assert panel.periods is not None
         line, rho = panel.periods.line("--ar1"), self._rho(before.problem)
-        if abs(rho) > 1 - 1e-9:
-            raise EstimationError(
-                f"the AR(1) coefficient is {rho:.3f}, not inside (-1, 1). Drop --ar1, or use fd"
-            )
+        cause = f"the AR(1) coefficient is {rho:.3f}, not inside (-1, 1). Drop --ar1, or use fd"
+        require(not abs(rho) > 1 - 1e-9, cause)
         panel = panel.transformed(partial(prais_winsten, line, rho), invertible=True)
-        return replace(before, problem=Problem(panel, before.problem.roles), rho=rho)
+        return replace(before, problem=replace(before.problem, panel=panel), rho=rho)
 
     def _rho(self, problem: Problem) -> float:
         own = replace(problem)

@@ -12,7 +12,7 @@ from support import X, Z, close, compared, fitted, panel, quietly
 import fevdcli
 from fevdcli.analysis.study import opened_study
 from fevdcli.inference.covariances.sandwich import Sandwich
-from fevdcli.linear.instruments.tester import InstrumentTester
+from fevdcli.linear.instruments.judging import hansen_j
 from fevdcli.linear.problem import Problem
 from fevdcli.models.fe import within_equation
 from fevdcli.spec import Spec
@@ -125,7 +125,7 @@ def test_hansens_j_for_several_instrumented_terms():
     names = {"x": tuple(X), "instrumented": ("x1", "x2"), "instruments": ("q", "q2", "q3")}
     with opened_study("fe", frame, Spec("y", ("id",), **names, vcov="classical")) as study:
         (found,) = within_equation(Problem(study.panel, study.roles)).identifications()
-        J = InstrumentTester(Sandwich(study.panel, "classical"), 95).overidentification(found)
+        J = hansen_j(found, Sandwich(study.panel, "classical"))
     d = dense.Dense(frame)
     H = d.Q @ d.columns(["x3", "q", "q2", "q3"])
     e = dense.two_sls(d.Q @ d.y, d.Q @ d.columns(X), H)[1]

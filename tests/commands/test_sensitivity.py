@@ -6,7 +6,7 @@ import pytest
 from support import X, Z, close, column, fitted, panel
 
 from fevdcli import InputError
-from fevdcli.commands.sensitivity.breakdown import sensitivity_of
+from fevdcli.commands.sensitivity.kinky import sensitivity_of
 from fevdcli.settings import build
 from fevdcli.spec import Spec
 from fevdcli.workflow.jobs import Job

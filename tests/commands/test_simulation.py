@@ -6,7 +6,8 @@ import pytest
 from support import FLAGS, close, column, compared, panel
 
 from fevdcli.commands.simulate.designs import Breusch, PluemperTroeger
-from fevdcli.commands.simulate.experiment import Plan, draw_batch
+from fevdcli.commands.simulate.experiment import draw_batch
+from fevdcli.commands.simulate.parameters import SimulationSpec
 from fevdcli.commands.simulate.summary import crossing
 
 pytestmark = pytest.mark.slow
@@ -60,7 +61,7 @@ def test_a_batch_gives_what_the_command_gives_draw_by_draw(simulate, vcov):
             models=models,
             **roles,
         )
-        for values in draw_batch(process, Plan([], [], 3, 1), 0)
+        for values in draw_batch(process, SimulationSpec(reps=3, seed=1), 0)
     ]
     flags = "--design breusch --n 40 --t 3 --strength 0.6 --endogeneity 0.3 --reps 3 --seed 1"
     found = simulate(f"{flags} --vcov {vcov} --models {models}")

@@ -5,18 +5,19 @@ from functools import cache
 import numpy as np
 import pytest
 
-from fevdcli.analysis.fitting import FitOptions, fit_models
+from fevdcli.analysis.fitting import fit_models
 from fevdcli.commands.diagnose import residual_tests
 from fevdcli.commands.diagnose import specification_tests as specification
 from fevdcli.commands.simulate.designs import Dynamic
 from fevdcli.inference.covariances.sandwich import Sandwich
-from fevdcli.linear.instruments.tester import InstrumentTester
+from fevdcli.linear.instruments.judging import strengths
 from fevdcli.linear.problem import Problem
 from fevdcli.models.ht import ht_equation, ht_overid
 from fevdcli.panel.panel import held_panel
 from fevdcli.panel.roles import ColumnRoles
 from fevdcli.passes.blocks import Block
 from fevdcli.passes.parallel import steady_arithmetic
+from fevdcli.spec import Spec
 from fevdcli.terms.periods import Periods
 
 pytestmark = pytest.mark.slow
@@ -50,14 +51,11 @@ def fits(case, kind, count):
     roles = ColumnRoles(NAMES, 0, [1, 2], [3, 4], [], [3] if rare else [3, 4])
     models = ["fevd"] if rare or ar1 else ["fevd", "fef"]
     panels = drawn_panels(count, 60, 40, rare=0.3 * rare, rho=0.5 * ar1, tie=0.5, relevance=0)
-    return [
-        list(
-            fit_models(
-                panel, roles, models, FitOptions(kind, ar1, reps=50, seed=seed, details=False)
-            ).values()
-        )
+    problems = (
+        Problem(panel, roles, Spec(vcov=kind, ar1=ar1, reps=50, seed=seed))
         for seed, panel in enumerate(panels)
-    ]
+    )
+    return [list(fit_models(problem, models, simulated=True).values()) for problem in problems]
 
 
 @cache
@@ -79,7 +77,7 @@ def test_mean_standard_error_is_within_ten_percent_of_the_spread(kind, case):
 
 def first_stage(problem, sandwich):
     found = ht_equation(problem).identifications()[0]
-    return InstrumentTester(sandwich, 95).strengths(found)[0].first_stage
+    return strengths(found, sandwich)[0].first_stage
 
 
 @pytest.mark.parametrize(

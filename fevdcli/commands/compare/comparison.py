@@ -84,9 +84,7 @@ def _comparison(
             for text in hypotheses.arbitrary_walds(fitted, cautions)
         ]
     tests.sort(key=lambda test: test.test in LISTED_LAST)
-    periods = [
-        variable.name for variable in study.sample.variables if variable.term.role == "period"
-    ]
+    periods = [one.name for one in study.sample.variables if one.term.role == "period"]
     roles = study.roles
     suspects = roles.named([c for c in roles.endog if c in roles.constant_in_time])
     naming = (roles.names[roles.y], suspects, hypotheses.terms, periods, study.labels)
@@ -119,9 +117,7 @@ def _model(
         for term, value in zip(terms, values, strict=True):
             term.extra[key] = float(value)
     places = sorted(np.flatnonzero(fit.kept), key=lambda p: hypotheses.terms.index(terms[p].term))
-    omitted = fit.left_out | {
-        term: "collinear" for term, kept in zip(fit.names, fit.kept, strict=True) if not kept
-    }
+    omitted = fit.left_out | dict.fromkeys(fit.collinear_terms, "collinear")
     return ModelResult(
         name,
         int(moments.n_rows),

@@ -32,16 +32,13 @@ class Hypotheses:
         """Weights on the model's coefficients and the combinations' values, if it has the terms."""
         fit = fitted.fit
         weights = rows[:, [self.terms.index(name) for name in fit.names]]
-        usable = fit.kept & ~np.isin(fit.names, fit.exact)
-        if np.count_nonzero(weights * usable) < np.count_nonzero(rows[:, :-1]):
+        if np.count_nonzero(weights * fit.sampled) < np.count_nonzero(rows[:, :-1]):
             return None
         return weights, weights @ fit.coef + rows[:, -1]
 
     def wald_of(self, fitted: Fitted, text: str) -> tuple[Array, Array] | None:
         """A test of a list such as i.g passes over the terms that the model found collinear."""
-        pairs = zip(fitted.fit.names, fitted.fit.kept, strict=True)
-        omitted = [name for name, kept in pairs if not kept]
-        return self.asked_of(fitted, self._reader.restrictions(text, omitted))
+        return self.asked_of(fitted, self._reader.restrictions(text, fitted.fit.collinear_terms))
 
     def arbitrary_walds(self, fitted: Fitted, cautions: Cautions) -> list[str]:
         """Not a list that holds the omitted term, since its test is the same whichever went."""

@@ -12,7 +12,7 @@ from ...inference.covariances.sandwich import Sandwich
 from ...inference.fit import WEAK_F, InstrumentTests
 from ...inference.statistic import Statistic
 from ...linear.instruments.identification import Identification
-from ...linear.instruments.tester import InstrumentTester
+from ...linear.instruments.judging import instrument_tests
 from ...linear.problem import Problem
 from ...models.fe import within_equation
 from ...models.fevd import fevd_stages
@@ -151,10 +151,10 @@ def _identifications(problem: Problem) -> tuple[str, Sequence[Identification]]:
     return "ht", ht_equation(problem).identifications()
 
 
-def _instrument_tests(problem: Problem, tester: InstrumentTester) -> list[TestResult]:
+def _instrument_tests(problem: Problem, sandwich: Sandwich) -> list[TestResult]:
     try:
         model, identifications = _identifications(problem)
-        tested = [tester.test(identification) for identification in identifications]
+        tested = [instrument_tests(one, sandwich, problem.spec.level) for one in identifications]
     except EstimationError as error:
         return [_skipped("first_stage", _IRRELEVANT, error)]
     return [
@@ -223,13 +223,12 @@ def diagnosed(job: Job) -> Diagnosis:
 
 def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
     spec, moments = study.spec, study.panel.moments
-    problem = Problem(study.panel, study.roles)
-    sandwich = Sandwich(study.panel, str(spec.vcov), spec.lags)
+    problem, sandwich = study.problem, Sandwich(study.panel, str(spec.vcov), spec.lags)
     tests = [
         _run(name, diagnostic, problem, sandwich, spec.time_effects)
         for name, diagnostic in DIAGNOSTICS.items()
     ]
-    tests += _instrument_tests(problem, InstrumentTester(sandwich, spec.level))
+    tests += _instrument_tests(problem, sandwich)
     tests.sort(key=lambda test: test.test in LISTED_LAST)
     if study.dynamics.columns:
         tests = [_beside_lags(test) for test in tests]

@@ -35,10 +35,10 @@ def serial(problem: Problem, sandwich: Sandwich) -> Statistic:
     """Wooldridge's: differences of uncorrelated errors have a slope of −0.5 on their lag."""
     _require_time(problem)
     try:
-        panel = differences(Transformed(problem)).problem.panel
+        changes = differences(Transformed(problem)).problem
     except InputError as error:  # periods with no known order stop this test alone
         raise EstimationError(str(error).rstrip(".")) from None
-    regression = difference_equation(Problem(panel, problem.roles)).regression
+    panel, regression = changes.panel, difference_equation(changes).regression
     crossed, squares, pairs = lag_products(panel, regression)
     if len(panel.clusterings) == 1 and (of_unit := panel.clusterings[0].of_unit) is not None:
         crossed, squares, pairs = (np.bincount(of_unit, sums) for sums in (crossed, squares, pairs))

@@ -5,8 +5,7 @@ from functools import partial
 from ...analysis.records import Comparison
 from ...bundled import sample_path
 from ...report.display import Display
-from ...report.plots import draw_coefficients
-from ...report.side_by_side import side_by_side
+from ...report.results import comparison_report
 from ...spec import Spec
 from ...workflow.jobs import Job
 from ..compare.comparison import compared
@@ -70,15 +69,15 @@ def _theorems(result: Comparison) -> list[PaperFigure]:
 def table1(request: Request) -> Replication:
     as_published, display = _fit("cluster", "stage3"), Display(digits=request.digits)
     fevd = {term.term: term for term in as_published.models[3].terms}
-    hstack = [
+    beside = [
         PaperFigure(f"FEVD {name} {field}", printed, getattr(fevd[name], field), None, digits=2)
         for name, pair in _PUBLISHED.items()
         for field, printed in zip(("coef", "se"), pair, strict=True)
     ]
     theorems = _theorems(_fit("classical", "iv"))
     tables = [
-        side_by_side(as_published, display),
-        comparison_table("Their real data beside our simulated data", hstack, request.digits),
+        *comparison_report(as_published, display).tables,
+        comparison_table("Their real data beside our simulated data", beside, request.digits),
         comparison_table("The theorems, on the simulated panel", theorems, None),
     ]
     remarks = [
@@ -86,8 +85,8 @@ def table1(request: Request) -> Replication:
         "data are not public, so no number here reproduces theirs. The panel's true coefficients "
         "were set near the published ones, which is the only reason they look alike.",
     ]
-    draw = partial(draw_coefficients, _fit("cluster", "iv"), display)
-    return Replication(tables, hstack + theorems, remarks, draw=draw)
+    draw = comparison_report(_fit("cluster", "iv"), display).draw
+    return Replication(tables, beside + theorems, remarks, draw=draw)
 
 
 def _claims(records: list[Record]) -> list[PaperFigure]:

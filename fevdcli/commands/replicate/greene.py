@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...algebra import hstack
-from ...analysis.fitting import FitOptions, fit_models
 from ...analysis.study import opened_study
 from ...arrays import Array
 from ...bundled import sample_path
@@ -141,12 +140,9 @@ def _against_draws(line: str, draws: Array) -> list[PaperFigure]:
 
 
 def run(request: Request) -> Replication:
-    with opened_study(
-        "fe", sample_path("cornwell_rupert"), Spec("lwage", ("id",), x=_X, z=_Z)
-    ) as study:
-        rows = study.panel.held_rows()
-    roles = study.roles
-    fe = fit_models(study.panel, roles, ["fe"], FitOptions("classical"))["fe"]
+    spec = Spec("lwage", ("id",), x=_X, z=_Z, vcov="classical")
+    with opened_study("fe", sample_path("cornwell_rupert"), spec) as study:
+        rows, roles, fe = study.panel.held_rows(), study.roles, study.fit(["fe"])["fe"]
     assert isinstance(fe, Fitted)
     values = rows.values + study.sample.shift[:, None]
     slopes = np.concatenate([fe.fit.coef[1:], np.array(_GAMMA, float)])
@@ -157,7 +153,7 @@ def run(request: Request) -> Replication:
         drawn = np.repeat(values[None], min(_DRAWS_AT_ONCE, request.reps - done), axis=0)
         drawn[:, roles.y] += fe.details.stats["sigma_e"] * random.standard_normal(drawn[:, 0].shape)
         batches.append(_steps(held_panel(replace(rows, values=drawn)), roles))
-    population = _population(fe, _random_effects(Problem(study.panel, roles)))
+    population = _population(fe, _random_effects(study.problem))
     simulated = [
         one
         for line in _DRAW

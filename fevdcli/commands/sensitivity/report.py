@@ -16,7 +16,7 @@ from ...report.plots import MAX_PANELS
 from ...report.results import result_document
 from ...report.table import DAGGER, Cell, Report, Row, Table, label, number, number_text
 from ...workflow.jobs import Job
-from .breakdown import Breakdown, Sensitivity, sensitivity_of
+from .kinky import Breakdown, Sensitivity, sensitivity_of
 
 
 def run(job: Job) -> Report:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...algebra import hstack
-from ...analysis.fitting import FitOptions, Fits, fit_models
+from ...analysis.fitting import Fits, fit_models
 from ...arrays import Array
 from ...catalog import COVARIANCES, MODELS
 from ...errors import EstimationError
@@ -25,30 +25,18 @@ from ...linear.equation import scores_of
 from ...linear.problem import Problem
 from ...linear.regression import regress
 from ...panel.moments import CONSTANT
-from ...panel.panel import Panel, held_panel
+from ...panel.panel import held_panel
 from ...passes import progress
 from ...passes.parallel import core_count, starting_processes, steady_arithmetic
-from ...spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE
+from ...spec import Spec
 from .designs import Process
-from .parameters import CORRECTED, SECOND_STAGE_ONLY
+from .parameters import CORRECTED, SECOND_STAGE_ONLY, SimulationSpec
 
 DrawMapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 _CELLS_A_BATCH = 1 << 20
 _DRAWS_A_BATCH = 250
 _MOST_PROCESSES = 61  # on Windows a larger pool is an error
 _RESAMPLED_A_BATCH = 25
-
-
-@dataclass(frozen=True)
-class Plan:
-    models: Sequence[str]
-    covariances: Sequence[str]
-    reps: int
-    seed: int
-    level: float = 95
-    bootstrap_reps: int = 0
-    ht_style: str = DEFAULT_HT_STYLE
-    fevd_se: str = DEFAULT_FEVD_SE
 
 
 @dataclass
@@ -64,11 +52,11 @@ def batch_size(process: Process) -> int:
     return min(_DRAWS_A_BATCH, max(1, _CELLS_A_BATCH // cells))
 
 
-def draw_batch(process: Process, plan: Plan, batch: int) -> Array:
+def draw_batch(process: Process, plan: SimulationSpec, batch: int) -> Array:
     """Cells share their random numbers, so differences between them are not noise."""
     size = batch_size(process)
-    count = min(size, plan.reps - batch * size)
-    return process.draw(np.random.default_rng([plan.seed, batch]), count)
+    count = min(size, plan.n_draws - batch * size)
+    return process.draw(np.random.default_rng([plan.seed or 0, batch]), count)
 
 
 def _powers(values: Array) -> Array:
@@ -98,17 +86,16 @@ def _measures(
             yield name, {key: _powers(np.ravel(value[..., place])) for key, value in found.items()}
 
 
-def _fit(panel: Panel, process: Process, plan: Plan, options: FitOptions) -> Fits:
-    roles = replace(process.roles, ht_style=plan.ht_style, fevd_se=plan.fevd_se)
-    fits = fit_models(panel, roles, [m for m in plan.models if m in MODELS], options)
-    if corrected := {CORRECTED[m]: m for m in plan.models if m in CORRECTED}:
-        found = fit_models(panel, roles, list(corrected), replace(options, bias_correct=True))
+def _fit(problem: Problem, names: Sequence[str]) -> Fits:
+    fits = fit_models(problem, [name for name in names if name in MODELS], simulated=True)
+    if corrected := {CORRECTED[name]: name for name in names if name in CORRECTED}:
+        correcting = replace(problem, spec=replace(problem.spec, bias_correct=True))
+        found = fit_models(correcting, list(corrected), simulated=True)
         fits |= {corrected[name]: fitted for name, fitted in found.items()}
-    if SECOND_STAGE_ONLY in plan.models:
-        wrong = Fitted(
-            second_stage_only(Problem(panel, roles)), Details(), panel, roles, options.kind
-        )
-        add_covariances([wrong], Sandwich(panel, options.kind), options.kind)
+    if SECOND_STAGE_ONLY in names:
+        panel, kind = problem.panel, str(problem.spec.vcov)
+        wrong = Fitted(second_stage_only(problem), Details(), panel, problem.roles, kind)
+        add_covariances([wrong], Sandwich(panel, kind))
         fits[SECOND_STAGE_ONLY] = wrong
     return fits
 
@@ -127,35 +114,31 @@ def second_stage_only(problem: Problem) -> Fit:
     return Fit(roles.named([CONSTANT, *columns]), within.coef, scores, collinear=~within.kept)
 
 
-Assignment = tuple[
-    int, Process, int, slice
-]  # the cell, its process, the batch, and the draws in it
+# The cell, its process, the batch, and the draws in it.
+Assignment = tuple[int, Process, int, slice]
 
 
-def _run_piece(plan: Plan, piece: Assignment) -> tuple[int, Findings]:
+def _run_piece(plan: SimulationSpec, piece: Assignment) -> tuple[int, Findings]:
     cell, process, batch, draws = piece
     findings = Findings({}, {})
     with steady_arithmetic():
         values, rows = draw_batch(process, plan, batch)[draws], process.rows
         differences = any(MODELS[name].differenced for name in plan.models if name in MODELS)
         corrects = not CORRECTED.keys().isdisjoint(plan.models)
-        for kind in plan.covariances:
+        for kind in plan.vcov:
             # Resampling and CR2 make batches of their own, differences change the rows, and
             # each bias correction is a search.
-            singly = (
-                COVARIANCES[kind].resamples
-                or COVARIANCES[kind].bias_reduced
-                or differences
-                or corrects
+            is_batched = COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced
+            spec = Spec(
+                vcov=kind, reps=plan.bootstrap_reps, ht_style=plan.ht_style, fevd_se=plan.fevd_se
             )
-            for place, drawn in enumerate(values if singly else [values]):
-                inner = np.random.SeedSequence([plan.seed, batch, draws.start + place, 1])
-                seed = int(inner.generate_state(1)[0])
-                options = FitOptions(
-                    kind, reps=plan.bootstrap_reps, seed=seed, details=False, forces_bootstrap=False
-                )
+            for place, drawn in enumerate(
+                values if is_batched or differences or corrects else [values]
+            ):
+                inner = np.random.SeedSequence([plan.seed or 0, batch, draws.start + place, 1])
+                spec = replace(spec, seed=int(inner.generate_state(1)[0]))
                 panel = held_panel(rows.with_values(drawn), process.periods)
-                for model, fitted in _fit(panel, process, plan, options).items():
+                for model, fitted in _fit(Problem(panel, process.roles, spec), plan.models).items():
                     if isinstance(fitted, EstimationError):
                         findings.failures[model] = str(fitted)
                         continue
@@ -170,13 +153,13 @@ def _add(findings: Findings, key: tuple[int, str, str, str], sums: dict[str, Arr
         totals[measure] = totals[measure] + powers
 
 
-def _pieces(processes: Sequence[Process], plan: Plan) -> Iterator[Assignment]:
+def _pieces(processes: Sequence[Process], plan: SimulationSpec) -> Iterator[Assignment]:
     for cell, process in enumerate(processes):
         size = batch_size(process)
-        resamples = any(COVARIANCES[kind].resamples for kind in plan.covariances)
+        resamples = any(COVARIANCES[kind].resamples for kind in plan.vcov)
         step = _RESAMPLED_A_BATCH if resamples else size
-        for batch, first in enumerate(range(0, plan.reps, size)):
-            for start in range(0, min(size, plan.reps - first), step):
+        for batch, first in enumerate(range(0, plan.n_draws, size)):
+            for start in range(0, min(size, plan.n_draws - first), step):
                 yield cell, process, batch, slice(start, start + step)
 
 
@@ -202,10 +185,10 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[A
 
 
 def run_experiment(
-    processes: Sequence[Process], plan: Plan, map_draws: DrawMapper | None
+    processes: Sequence[Process], plan: SimulationSpec, map_draws: DrawMapper | None
 ) -> Findings:
     findings = Findings({}, {})
-    with progress.task("Simulating", len(processes) * plan.reps) as advance:
+    with progress.task("Simulating", len(processes) * plan.n_draws) as advance:
         for count, part in (map_draws or on_all_cores)(
             partial(_run_piece, plan), _pieces(processes, plan)
         ):

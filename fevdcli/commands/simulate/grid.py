@@ -12,10 +12,10 @@ from ...catalog import COVARIANCES, DEFAULT_COVARIANCE, MODELS, covariance_name,
 from ...errors import InputError, excerpt, listing
 from ...passes.parallel import steady_arithmetic
 from ...settings import flag, given
-from ...spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_SEED, Spec
+from ...spec import DEFAULT_FEVD_SE, DEFAULT_SEED, Spec
 from . import own_panel
 from .designs import FAMILIES, GridPoint, Process
-from .experiment import DrawMapper, Plan, run_experiment
+from .experiment import DrawMapper, run_experiment
 from .parameters import (
     ABOUT_DATA,
     CORRECTED,
@@ -41,22 +41,10 @@ class Simulation:
     provenance: Provenance | None = None
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def plan(self) -> Plan:
-        spec = self.spec
-        counts = (spec.reps or 0, spec.seed or 0, spec.level, spec.bootstrap_reps or 0)
-        return Plan(
-            spec.models,
-            spec.vcov,
-            *counts,
-            spec.ht_style or DEFAULT_HT_STYLE,
-            spec.fevd_se or DEFAULT_FEVD_SE,
-        )
-
     def run(self, map_draws: DrawMapper | None) -> tuple[list[Record], dict[str, str]]:
         """The results, and the reason for each model that failed in some setting."""
-        findings = run_experiment(self.processes, self.plan, map_draws)
-        return summarise(self.settings, self.processes, self.plan, findings), findings.failures
+        findings = run_experiment(self.processes, self.spec, map_draws)
+        return summarise(self.settings, self.processes, self.spec, findings), findings.failures
 
 
 def _numbers(name: str, texts: Sequence[str], limits: tuple[float, float]) -> list[float]:

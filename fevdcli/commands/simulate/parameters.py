@@ -1,10 +1,11 @@
 """The settings of `simulate` and `replicate`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ...catalog import MODELS, VCOV_CHOICES, covariance_kind, models_taking
-from ...settings import setting, settings_of
+from ...settings import as_field, setting, settings_of
 from ...spec import DEFAULT_SEED, SEEDS, Spec
 
 DESIGNS = ("breusch", "pluemper-troeger", "pliskin", "dynamic")
@@ -28,31 +29,32 @@ ABOUT_DATA = (
     *("y", "id", "time", "x", "z", "endog", "time_effects", "where", "ht_style"),
     *("sheet", "sep", "decimal", "encoding", "skip_rows", "na", "date_order", "calendar"),
 )
+# Each puts a setting in that section of the help.
+_of_experiment = partial(setting, section="Experiment")
+_of_inference = partial(setting, section="Inference")
 
 
-def _as_in_models(name: str, default: Any = None) -> Any:
-    return field(default=default, metadata={"setting": settings_of(Spec)[name]})
+def _as_in_models(name: str) -> Any:
+    return as_field(settings_of(Spec)[name])
 
 
 def _grid(help: str) -> Any:
-    return setting("list", help, "LIST", section="Experiment")
+    return _of_experiment("list", help, "LIST")
 
 
 def _reps() -> Any:
     text = f"Draws for each setting. Default: {DEFAULT_REPS}."
-    return setting("integer", text, "N", section="Experiment", within=(2, 1_000_000))
+    return _of_experiment("integer", text, "N", within=(2, 1_000_000))
 
 
 def _seed() -> Any:
     text = f"Random seed. Default: {DEFAULT_SEED}."
-    return setting("integer", text, "N", section="Experiment", within=SEEDS)
+    return _of_experiment("integer", text, "N", within=SEEDS)
 
 
 @dataclass(frozen=True)
 class SimulationSpec:
-    design: str | None = setting(
-        "text", f"{', '.join(DESIGNS)}.", "NAME", section="Experiment", choices=DESIGNS
-    )
+    design: str | None = _of_experiment("text", f"{', '.join(DESIGNS)}.", "NAME", choices=DESIGNS)
     n: tuple[str, ...] = _grid("Numbers of units. Lists make a grid.")
     t: tuple[str, ...] = _grid("Numbers of periods.")
     strength: tuple[str, ...] = _grid("Strengths of the instrument (breusch, pliskin, dynamic).")
@@ -63,45 +65,40 @@ class SimulationSpec:
     )
     persistence: tuple[str, ...] = _grid("Coefficients of the lag of y (dynamic).")
     missing: tuple[str, ...] = _grid("Shares of the rows left out, which makes gaps (dynamic).")
-    fixed_moments: bool = setting(
-        "switch",
-        "Fix the sample moments of u, as pluemper-troeger's code did.",
-        section="Experiment",
+    fixed_moments: bool = _of_experiment(
+        "switch", "Fix the sample moments of u, as pluemper-troeger's code did."
     )
-    models: tuple[str, ...] = setting(
+    models: tuple[str, ...] = _of_experiment(
         "list",
         "The estimators. Each design has its own default.",
         "MODELS",
-        section="Experiment",
         choices=(*MODELS, SECOND_STAGE_ONLY, *CORRECTED),
     )
     reps: int | None = _reps()
     seed: int | None = _seed()
-    vcov: tuple[str, ...] = setting(
+    vcov: tuple[str, ...] = _of_inference(
         "list",
         f"Covariances: cluster (default), {', '.join(SIMULATED_VCOVS[1:])}.",
         "KINDS",
-        section="Inference",
         choices=SIMULATED_VCOVS,
     )
     fevd_se: str | None = _as_in_models("fevd_se")
-    bootstrap_reps: int | None = setting(
+    bootstrap_reps: int | None = _of_inference(
         "integer",
         f"Bootstrap draws inside each draw. Default: {DEFAULT_BOOTSTRAP_REPS}.",
         "N",
-        section="Inference",
         within=(2, 100_000),
     )
-    level: float = _as_in_models("level", 95.0)
+    level: float = _as_in_models("level")
     y: str | None = _as_in_models("y")
-    id: tuple[str, ...] = _as_in_models("id", ())
+    id: tuple[str, ...] = _as_in_models("id")
     time: str | None = _as_in_models("time")
-    x: tuple[str, ...] = _as_in_models("x", ())
-    z: tuple[str, ...] = _as_in_models("z", ())
+    x: tuple[str, ...] = _as_in_models("x")
+    z: tuple[str, ...] = _as_in_models("z")
     endog: tuple[str, ...] = setting(
         "list", "The suspect --z, and any --x tied to the effect. Default: the first --z.", "TERMS"
     )
-    time_effects: bool = _as_in_models("time_effects", False)
+    time_effects: bool = _as_in_models("time_effects")
     where: str | None = _as_in_models("where")
     ht_style: str | None = _as_in_models("ht_style")
     sheet: str | None = _as_in_models("sheet")
@@ -109,9 +106,13 @@ class SimulationSpec:
     decimal: str | None = _as_in_models("decimal")
     encoding: str | None = _as_in_models("encoding")
     skip_rows: int | None = _as_in_models("skip_rows")
-    na: tuple[str, ...] = _as_in_models("na", ())
+    na: tuple[str, ...] = _as_in_models("na")
     date_order: str | None = _as_in_models("date_order")
     calendar: str | None = _as_in_models("calendar")
+
+    @property
+    def n_draws(self) -> int:
+        return self.reps or DEFAULT_REPS
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def _first_panel(simulation: Simulation) -> pa.Table:
     process = simulation.processes[0]
     rows, names = process.rows, list(process.roles.names)
     with steady_arithmetic():
-        values = draw_batch(process, simulation.plan, 0)[0]
+        values = draw_batch(process, simulation.spec, 0)[0]
     first_of_unit = np.searchsorted(rows.unit, rows.unit)
     period = np.arange(len(rows)) - first_of_unit if rows.period is None else rows.period
     keys = [f"{name}_" if name in names else name for name in ("id", "t")]

@@ -6,7 +6,8 @@ from typing import Any
 
 from ...arrays import Array
 from .designs import GridPoint, Process
-from .experiment import Findings, Plan
+from .experiment import Findings
+from .parameters import SimulationSpec
 
 Record = dict[str, Any]
 
@@ -37,18 +38,21 @@ def _record(sums: Mapping[str, Array], reps: int) -> Record:
 
 
 def summarise(
-    settings: Sequence[GridPoint], processes: Sequence[Process], plan: Plan, findings: Findings
+    settings: Sequence[GridPoint],
+    processes: Sequence[Process],
+    plan: SimulationSpec,
+    findings: Findings,
 ) -> list[Record]:
     records = []
     for cell, (setting, process) in enumerate(zip(settings, processes, strict=True)):
         grid = {"n": None, "t": None, "strength": None, "endogeneity": None} | dict(setting)
-        for kind in plan.covariances:
+        for kind in plan.vcov:
             for model in plan.models:
                 for term, true in process.truth.items():
                     sums = findings.sums.get((cell, kind, model, term))
                     if sums and sums["error"][0]:
                         head = {"model": model, "term": term, **grid, "vcov": kind, "true": true}
-                        records.append(head | _record(sums, plan.reps))
+                        records.append(head | _record(sums, plan.n_draws))
     return records
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ...analysis.records import Comparison
@@ -11,8 +12,9 @@ from ...report.columns import TableColumn
 from ...report.display import Display
 from ...report.documents import document, plain
 from ...report.lineup import Lineup
+from ...report.plots import draw_lineup
 from ...report.regression_parts import shown_stats
-from ...report.results import data_facts, lineup_drawing, term_records
+from ...report.results import data_facts, term_records
 from ...report.side_by_side import lineup_table
 from ...report.table import Report
 from ...workflow.jobs import Job
@@ -47,7 +49,7 @@ def run(job: Job) -> Report:
     tests = [plain(test) | {"column": c.title} for c in lineup.columns for test in c.tests]
     content = document("table", spec, None, models=models, tests=tests, notes=notes)
     records, table = term_records(lineup, display, titled=True), lineup_table(lineup, display)
-    return Report(content, records, [table], notes, lineup_drawing(lineup, display))
+    return Report(content, records, [table], notes, partial(draw_lineup, lineup, display))
 
 
 def _notes_on(

@@ -18,7 +18,7 @@ class Sandwich:
 
     def __init__(self, panel: Panel, kind: str, lags: int | None = None) -> None:
         self.panel, self.groups = panel, Groupings(panel, lags)
-        self.kind = COVARIANCES[kind].analytic_kin or kind
+        self.chosen, self.kind = kind, COVARIANCES[kind].analytic_kin or kind
         self.bias_reduced = COVARIANCES[kind].bias_reduced
 
     @property
@@ -32,9 +32,8 @@ class Sandwich:
     def of_each(self, models: Sequence[Scores]) -> list[Covariance]:
         check_feasible(self.panel, self.kind)
         kind, distinct = COVARIANCES[self.kind], dict.fromkeys(models)
-        splits_units = kind.ignores_unit_effects or (
-            kind.clustered and self.panel.clusters_cut_units
-        )
+        clusters_split = kind.clustered and self.panel.clusters_cut_units
+        splits_units = kind.ignores_unit_effects or clusters_split
         as_chosen = [one for one in distinct if not (one.counts.per_unit and splits_units)]
         found = dict(zip(as_chosen, loaded(kind.formula)(as_chosen, self.groups), strict=True))
         return [found.get(scores) or self._of_unit_rows(scores) for scores in models]

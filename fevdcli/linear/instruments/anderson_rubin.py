@@ -1,4 +1,4 @@
-"""The values that the Anderson-Rubin test accepts.
+"""The Anderson-Rubin test, which holds however weak the instruments, and the values it accepts.
 
 At δ, the excluded instruments have coefficients π(δ) = π₀ − δπ₁ with covariance
 V(δ) = V₀ − δV₀₁ + δ²V₁. The set holds each δ with π'V⁻¹π at most a critical value c.
@@ -10,12 +10,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...inference.covariances.sandwich import Sandwich
+from ...inference.distributions import f_quantile
 from ...inference.fit import Piece
-from ...inference.statistic import wald_form
+from ...inference.statistic import Statistic, f_statistic, wald_f, wald_form, wald_reference
+from ..regression import regress
+from .identification import Identification
+
+
+def anderson_rubin(
+    found: Identification, sandwich: Sandwich, level: float
+) -> tuple[Statistic, list[Piece] | None]:
+    """The Wald test of the excluded instruments in the regression of y − β₀x on them all, at
+    β₀ = 0. For a single instrumented term, also the set of the β₀ that it accepts."""
+    columns = found.of_outcome
+    if len(found.terms) > 1:
+        form = columns.reduced_form(columns.outcome)
+        (vcov,) = found.outcome_covariances([form], [True], sandwich)
+        return wald_f(np.eye(len(form.pi)), form.pi, vcov), None
+    # β₀ = estimate + δ·step keeps the two columns alike in size and far from collinear.
+    x = columns.endogenous
+    structural = columns.two_sls(columns.outcome, x)
+    estimate, u = float(structural.coef[-1]), structural.residual[:, None]
+    step = float(np.sqrt(structural.rss / regress(columns.space, x, columns.included).rss))
+    forms = [columns.reduced_form(column) for column in (u, step * x, u + step * x)]
+    m = len(forms[0].pi)
+    if structural.is_perfect or not structural.kept[-1]:
+        return f_statistic(np.nan, m, np.nan), None
+    of_u, of_x, of_sum = found.outcome_covariances(forms, [True, False, True], sandwich)
+    crossed = of_sum.matrix - of_u.matrix - of_x.matrix
+    candidates = _Candidates(forms[0].pi, forms[1].pi, of_u.matrix, crossed, of_x.matrix)
+    to_f, df = wald_reference(np.eye(m), of_u)
+    at_zero = f_statistic(to_f * candidates.wald(-estimate / step), m, df)
+    pieces = candidates.accepted(f_quantile(level / 100, m, df) / to_f) if df > 0 else None
+    return at_zero, pieces and [(estimate + step * a, estimate + step * b) for a, b in pieces]
 
 
 @dataclass(frozen=True, eq=False)
-class ReducedForms:
+class _Candidates:
     pi_0: Array
     pi_1: Array
     V_0: Array

@@ -1,13 +1,32 @@
-"""What the tests of an instrumented model's instruments are given."""
+"""The regressions on a model's instruments, on which every test of them rests."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ...algebra import hstack
 from ...arrays import Array
-from ..regression import Regression, regress
+from ...inference.covariances.covariance import Covariance
+from ...inference.covariances.sandwich import Sandwich, whole_unit_sandwich
+from ...inference.scores import UnitScores
+from ..cr2.bias_reduced import bias_reduced
+from ..regression import ErrorSource, Regression, regress
 from ..scores import LinearScores
 from ..space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedForm:
+    """A column regressed on all the instruments."""
+
+    regression: Regression
+    excluded: Array  # the places of the excluded instruments that are not collinear
+
+    @property
+    def pi(self) -> Array:
+        """Their coefficients."""
+        return self.regression.coef[self.excluded]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +39,15 @@ class InstrumentedColumns:
     included: Array  # the exogenous regressors
     excluded: Array  # the other instruments
 
-    def reduced_form(self, column: Array) -> Regression:
-        """A column on all the instruments, the excluded ones last."""
-        return regress(self.space, column, hstack(self.included, self.excluded))
+    def reduced_form(self, column: Array) -> ReducedForm:
+        regression = regress(self.space, column, hstack(self.included, self.excluded))
+        is_excluded = np.arange(len(regression.kept)) >= self.included.shape[1]
+        return ReducedForm(regression, regression.kept & is_excluded)
 
-    def structural(self) -> Regression:
-        """2SLS of the outcome on all the regressors, the endogenous ones last."""
-        regressors = hstack(self.included, self.endogenous)
-        return regress(self.space, self.outcome, regressors, hstack(self.included, self.excluded))
+    def two_sls(self, column: Array, endogenous: Array) -> Regression:
+        """A column on the exogenous regressors, and then on some endogenous ones."""
+        regressors = hstack(self.included, endogenous)
+        return regress(self.space, column, regressors, hstack(self.included, self.excluded))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +67,43 @@ class Identification:
     scores_of: Callable[[Regression], LinearScores]  # counted as the model's own
     effects: EffectsEquation | None = None  # where the terms are time-invariant
     instruments: Sequence[str] = ()  # the names of the excluded ones, where each has its own
+
+    @property
+    def of_outcome(self) -> InstrumentedColumns:
+        """The equation in which the terms' coefficients are tested."""
+        return self.effects.columns if self.effects else self.columns
+
+    def covariances(self, forms: Sequence[ReducedForm], sandwich: Sandwich) -> list[Covariance]:
+        """Of π, in some reduced forms of `columns`."""
+        regressions, chosen = [form.regression for form in forms], forms[0].excluded
+        scores = [self.scores_of(regression).only(chosen) for regression in regressions]
+        if not sandwich.bias_reduced:
+            return sandwich.of_each(scores)
+        per_unit, tested = scores[0].counts.per_unit, [np.eye(chosen.sum())] * len(forms)
+        sources = [
+            [ErrorSource(r, r.influence, chosen, per_unit).only(chosen)] for r in regressions
+        ]
+        return bias_reduced(sandwich.groups).covariances(sources, tested)
+
+    def outcome_covariances(
+        self, forms: Sequence[ReducedForm], holds_a: Sequence[bool], sandwich: Sandwich
+    ) -> list[Covariance]:
+        """Of π, in some reduced forms of `of_outcome`. Where a form's column holds the estimated
+        effects a_i, that is Σφφ' with φ_i = q_i e_i/(1 − H_i) − (Σ q_j x̄_j')ψ_i, scaled to π."""
+        if (effects := self.effects) is None:
+            return self.covariances(forms, sandwich)
+        first, sandwich = forms[0].regression, whole_unit_sandwich(sandwich.panel)
+        space, on_pi = first.space, first.influence[:, forms[0].excluded]
+        q, N = space.weight[:, None] * space.unit_values(on_pi), space.moments.n_units
+        parts = space.unit_values(first.influence), space.unit_values(first.regressors)
+        H = space.weight * np.vecdot(*parts) + effects.n_absorbed / N
+        room, df = np.where(1 - H > 1e-9, 1 - H, np.inf), N - first.rank - effects.n_absorbed
+        on_b = effects.psi.product.influence @ space.inner(effects.x_means, on_pi)
+        through_b = effects.psi.with_influence(on_b).by(sandwich.groups.units)
+        counts = replace(effects.psi.counts, corrected=np.zeros(q.shape[1], bool))
+        covariances = []
+        for form, needs_b in zip(forms, holds_a, strict=True):
+            phi = q * (space.unit_column(form.regression.residual) / room)[:, None]
+            vcov = sandwich.of(UnitScores(counts, phi - through_b if needs_b else phi))
+            covariances.append(replace(vcov, df=np.minimum(vcov.df, df)))
+        return covariances

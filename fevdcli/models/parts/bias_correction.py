@@ -121,39 +121,32 @@ def _is_negative(jacobian: Array) -> bool:
 
 def without_lag_bias(within: Equation, moments: LagMoments) -> Equation:
     """FE's equation, with the corrected coefficients, residuals and influences."""
-    roles, regression, products = within.problem.roles, within.regression, moments.products
+    roles, fe, products = within.problem.roles, within.regression, moments.products
     columns = list(roles.y_lags)
     require(
-        all(c in within.columns and regression.kept[within.columns.index(c)] for c in columns),
+        all(c in within.columns and fe.kept[within.columns.index(c)] for c in columns),
         f"a lag of y ({roles.listed(columns)}) is collinear with other terms. Remove one",
     )
     places, orders = [within.columns.index(c) for c in columns], np.array([*roles.y_lags.values()])
     # How every coefficient moves with λ when X's own moments stay zero.
-    response = regression.bread[:, places] @ np.linalg.inv(submatrix(regression.bread, places))
-    varying = hstack(regression.residual[:, None], regression.regressors @ response)[
-        : regression.space.n_within
-    ]
+    response = fe.bread[:, places] @ np.linalg.inv(submatrix(fe.bread, places))
+    varying = hstack(fe.residual[:, None], fe.regressors @ response)[: fe.space.n_within]
     by_pattern = np.stack([np.bincount(moments.pattern, sums) for sums in products.packed.T], 1)
     matrices, basis = products.matrices(by_pattern), products.coordinates @ varying
     equation = _Concentrated(
-        regression.coef[places], orders, moments.pair_shares, basis.T @ matrices @ basis
+        fe.coef[places], orders, moments.pair_shares, basis.T @ matrices @ basis
     )
     change = response @ equation.root()
-    coef, residual = regression.coef + change, regression.residual - regression.regressors @ change
+    coef, residual = fe.coef + change, fe.residual - fe.regressors @ change
 
     k, derivative = _multipliers(coef[places], orders, moments.pair_shares)
-    e, W = (
-        products.coordinates @ v[: regression.space.n_within]
-        for v in (residual, regression.regressors)
-    )
-    added = np.zeros_like(regression.bread)  # J = added − W'QW
+    e, W = (products.coordinates @ v[: fe.space.n_within] for v in (residual, fe.regressors))
+    added = np.zeros_like(fe.bread)  # J = added − W'QW
     added[places] = -2 * k.T @ (e @ matrices @ W)
     added[np.ix_(places, places)] += np.tensordot(e @ matrices @ e, derivative, 1)
-    widening = np.linalg.inv(np.eye(len(added)) - regression.bread @ added).T
-    corrected = replace(
-        regression, coef=coef, residual=residual, influence=regression.influence @ widening
-    )
+    widening = np.linalg.inv(np.eye(len(added)) - fe.bread @ added).T
+    corrected = replace(fe, coef=coef, residual=residual, influence=fe.influence @ widening)
     influence = uncentred(within.problem, within.columns, corrected.influence)
-    product = Product(regression.space, influence, residual, LagTerms(columns, k[moments.pattern]))
+    product = Product(fe.space, influence, residual, LagTerms(columns, k[moments.pattern]))
     scores = LinearScores(within.scores.counts, (product,))
     return replace(within, regression=corrected, scores=scores)

@@ -4,7 +4,7 @@ X1 and Z1 are the exogenous regressors, and X2 and Z2 those that --endog names.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 
@@ -97,15 +97,12 @@ def variance_components(problem: Problem) -> Components:
     moments, space, groups = problem.moments, problem.pooled, regressor_groups(problem)
     n, N = moments.n_rows, moments.n_units
     variance_e = within_equation(problem).regression.rss / (n - N)
-    Z1, Z2, X1 = (
-        groups.z1_means(space),
-        groups.z2_means(space),
-        space.whole(problem.roles.x1_instruments),
-    )
+    Z1, Z2 = groups.z1_means(space), groups.z2_means(space)
+    X1 = space.whole(problem.roles.x1_instruments)
     on_z = regress(space, _effects(problem), hstack(Z1, Z2), hstack(Z1, X1))
     _require_identified(problem, on_z)
     require_freedom(scores_of(problem, on_z, per_unit=True).counts, 1 + len(groups.z))
-    if problem.roles.ht_style == "stata":
+    if problem.spec.ht_style == "stata":
         T_bar = N / (moments.copies @ (1 / moments.size))
     else:
         T_bar = moments.total_weight / N
@@ -129,13 +126,10 @@ def candidates(problem: Problem, by_period: Sequence[int] = ()) -> Candidates:
     space = variance_components(problem).space
     if by_period:
         space = _with_periods(space, by_period)
-    elif roles.ht_style == "stata" and np.ptp(problem.moments.size) > 0:
+    elif problem.spec.ht_style == "stata" and np.ptp(problem.moments.size) > 0:
         return _as_in_stata(space, groups)
-    Z1, Z2, PX1 = (
-        groups.z1_means(space),
-        groups.z2_means(space),
-        space.between(roles.x1_instruments),
-    )
+    Z1, Z2 = groups.z1_means(space), groups.z2_means(space)
+    PX1 = space.between(roles.x1_instruments)
     return Candidates(space, space.within(groups.x), Z1, Z2, PX1, space.further())
 
 
@@ -181,14 +175,11 @@ class Instruments:
 def two_stage_gls(problem: Problem, instruments: Instruments) -> Equation:
     """2SLS of y on [1, Z, X], after the `re` transformation."""
     space, columns = instruments.space, regressor_groups(problem).columns
-    regression = regress(
-        space, space.whole([problem.roles.y]), space.whole(columns), instruments.all
-    )
+    y, W = space.whole([problem.roles.y]), space.whole(columns)
+    regression = regress(space, y, W, instruments.all)
     _require_identified(problem, regression)
     first_stages = partial(_first_stages, problem, instruments, regression)
-    return Equation(
-        problem, columns, regression, scores_of(problem, regression, columns), first_stages
-    )
+    return replace(Equation.of(problem, columns, regression), identifications=first_stages)
 
 
 def _first_stages(
@@ -202,11 +193,8 @@ def _first_stages(
     Z2, y = groups.z2_means(space)[:, kept], space.between([roles.y])
     columns = InstrumentedColumns(space, y, Z2, instruments.included, instruments.excluded)
     units, within = problem.unit_rows(space), within_equation(problem)
-    Z2, Z1, PX1 = (
-        groups.z2_means(units)[:, kept],
-        groups.z1_means(units),
-        units.between(roles.x1_instruments),
-    )
+    Z2, Z1 = groups.z2_means(units)[:, kept], groups.z1_means(units)
+    PX1 = units.between(roles.x1_instruments)
     effects = EffectsEquation(
         InstrumentedColumns(units, _effects(problem), Z2, Z1, PX1),
         units.between(groups.x),

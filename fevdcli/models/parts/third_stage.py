@@ -28,7 +28,7 @@ class ThirdStage:
         self.classical_df = hstack(stages.classical_df, stages.first.scores.counts.df[..., None])
         # The scores behind the published errors. They take h as data, and so are invalid.
         self.scores = scores_of(problem, self.regression, self._columns)
-        if problem.roles.fevd_se != "stage3-ols":  # the 2007 software's n − N − k − p + 1
+        if problem.spec.fevd_se != "stage3-ols":  # the 2007 software's n − N − k − p + 1
             self.scores = self.scores.with_counts(unit_effects=problem.moments.n_units - 2)
 
     @cached_property

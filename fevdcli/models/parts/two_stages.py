@@ -17,7 +17,7 @@ from ...inference.fit import Details, Fit, Stats
 from ...linear.equation import Equation, coefficients, solve, uncentred
 from ...linear.influence import LinearInfluence
 from ...linear.instruments.identification import EffectsEquation, Identification
-from ...linear.instruments.tester import judge_instruments
+from ...linear.instruments.judging import judge_instruments
 from ...linear.problem import Problem
 from ...linear.regression import ErrorSource
 from ...linear.scores import LinearScores, Product
@@ -190,10 +190,7 @@ class Stages:
         if not rare or within.is_perfect:
             return None
         here, there = np.array([places[column] for column in rare]).T
-        own = (
-            Product(s.regression.space, s.influence[:, here], s.regression.residual)
-            for s in sources
-        )
+        own = (Product(s.space, s.influence[:, here], s.regression.residual) for s in sources)
         of_within = Product(within.space, -within.influence[:, there], self.e)
         scores = LinearScores(self.first.scores.counts, (*own, of_within))
         return Fit(roles.named(rare), coef[here] - within.coef[there], scores)
