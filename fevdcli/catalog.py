@@ -93,10 +93,7 @@ MODELS = {
         needs_instruments=True,
     ),
     "be": Model(
-        "BE",
-        "The between estimator: OLS on the unit means.",
-        ("instruments",),
-        unit_rows=True,
+        "BE", "The between estimator: OLS on the unit means.", ("instruments",), unit_rows=True
     ),
     "fd": Model(
         "FD",
@@ -107,9 +104,7 @@ MODELS = {
         differenced=True,
     ),
     "mundlak": Model(
-        "Mundlak",
-        "Random effects with the unit means of --x added.",
-        adds_unit_means=True,
+        "Mundlak", "Random effects with the unit means of --x added.", adds_unit_means=True
     ),
     "fef": Model(
         "FEF",
@@ -133,10 +128,7 @@ MODELS = {
         needs_balance=True,
     ),
     "efficient": Model(
-        "Efficient",
-        "Hausman-Taylor with every --z trusted as an instrument.",
-        _HT,
-        example="wages",
+        "Efficient", "Hausman-Taylor with every --z trusted as an instrument.", _HT, example="wages"
     ),
     "pretest": Model(
         "Pretest",

@@ -57,7 +57,7 @@ def small_batches(monkeypatch):
         monkeypatch.setattr("fevdcli.readers.text.delimited._CACHED_BYTES", 300)
         monkeypatch.setattr("fevdcli.sample.cache.BLOCK_BYTES", 0)
         monkeypatch.setattr("fevdcli.sample.cache.KEY_BYTES", 0 if rows < 10 else 1 << 20)
-        monkeypatch.setattr("fevdcli.passes.shelf.MEMORY_BYTES", 500)
+        monkeypatch.setattr("fevdcli.panel.kept_products.MEMORY_BYTES", 500)
         monkeypatch.setattr("fevdcli.passes.tiles.TILE_CELLS", 150)
         monkeypatch.setattr("fevdcli.panel.square_roots._UNITS_AT_ONCE", 7)
 

@@ -22,10 +22,10 @@ def column_roles(
     endog: list[int],
     instrumented: list[int],
 ) -> ColumnRoles:
+    earlier = [column for column, variable in enumerate(variables) if variable.is_only_earlier]
+
     def having(*roles: str) -> list[int]:
-        return [
-            c for c, v in enumerate(variables) if v.term.role in roles and not v.is_only_earlier
-        ]
+        return [c for c, v in enumerate(variables) if v.term.role in roles and c not in earlier]
 
     names = [variable.name for variable in variables]
     if reserved := {"_cons", DELTA} & set(names):
@@ -44,9 +44,7 @@ def column_roles(
         constant,
         instrumented,
         having("instrument"),
-        only_earlier=[
-            c for c, v in enumerate(variables) if v.is_only_earlier and v.term.role != "instrument"
-        ],
+        only_earlier=[c for c in earlier if variables[c].term.role != "instrument"],
         endog_is_default=not spec.endog,
     )
     if has_second_stage(spec):

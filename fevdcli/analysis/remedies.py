@@ -47,9 +47,8 @@ def accepts(study: Study, **changes: Any) -> bool:
     by_unit = not spec.cluster or covariance_kind(spec.vcov).dyadic
     panel = replace(study.panel, clusterings=()) if by_unit else study.panel
     try:
-        check_shape(
-            settle(spec, study.command)[0], study.command, panel, study.sample.scanner is not None
-        )
+        settled, distributed = settle(spec, study.command)[0], study.sample.scanner is not None
+        check_shape(settled, study.command, panel, distributed)
     except InputError:
         return False
     return True

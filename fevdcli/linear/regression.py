@@ -40,9 +40,8 @@ class Regression:
     @property
     def is_perfect(self) -> Array:
         """Whether the residuals are only rounding error."""
-        return (
-            self.rss <= (ROUNDING_MARGIN * self.space.noise(self.residual[..., None])[..., 0]) ** 2
-        )
+        rounding = self.space.noise(self.residual[..., None])[..., 0]
+        return np.asarray(self.rss <= (ROUNDING_MARGIN * rounding) ** 2)
 
     @cached_property
     def null_vectors(self) -> Array:

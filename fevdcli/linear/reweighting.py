@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import orthogonalize
+from ..algebra import diagonal, orthogonalize
 from ..arrays import Array
 from ..inference.covariances.resampling import LeftOut, Resamples
 from ..panel.kept_products import triangle_places
@@ -31,9 +31,7 @@ _CLUSTERS_AT_ONCE = 2048
 
 def _root(gram: Array) -> Array:
     """Of cross-products near the identity. What a draw lacks becomes exactly zero."""
-    if (root := cholesky_root(gram)) is not None and np.einsum("...ii->...i", gram).min(
-        initial=1
-    ) > 1e-6:
+    if (root := cholesky_root(gram)) is not None and diagonal(gram).min(initial=1) > 1e-6:
         return root
     values, vectors = np.linalg.eigh(gram)
     return np.asarray(np.sqrt(np.where(values > 1e-12, values, 0))[..., None] * vectors.mT)
@@ -167,17 +165,13 @@ class ReweightingBySize(Reweighting):
 
 def _distinct_sizes(moments: Moments) -> tuple[Array, Array]:
     """Each pair of size and row count, as a complex number; and that of each unit with rows."""
-    sizes, places = np.unique(
-        (moments.size + 1j * moments.rows)[moments.rows > 0], return_inverse=True
-    )
-    return sizes, places
+    return np.unique((moments.size + 1j * moments.rows)[moments.rows > 0], return_inverse=True)
 
 
 def reweighting(problem: Problem, ranks: Array | None, needs_unit_means: bool) -> Reweighting:
     few_sizes = len(_distinct_sizes(problem.moments)[0]) <= _MOST_SIZES
-    return (ReweightingBySize if few_sizes and not needs_unit_means else Reweighting)(
-        problem, ranks
-    )
+    kind = ReweightingBySize if few_sizes and not needs_unit_means else Reweighting
+    return kind(problem, ranks)
 
 
 def in_order(codes: Array, ranks: Array | None) -> Array:

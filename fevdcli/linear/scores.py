@@ -101,9 +101,8 @@ class _UnitTotal:
     def on(self, run: UnitRun, sums: Array | None) -> Array:
         product, (influence, residual) = self._product, self._between
         if sums is None:
-            totals = np.zeros(
-                (*product.residual.shape[:-1], product.influence.shape[-1], run.count)
-            )
+            *draws, _, n_terms = product.influence.shape
+            totals = np.zeros((*draws, n_terms, run.count))
         else:
             totals = self._influence.mT @ sums
         if influence.terms and residual.terms:  # FE's residuals have no between part

@@ -127,25 +127,24 @@ _Work = dict[Summed, list[_Target]]
 
 
 def _sum_planned(groups: Grouping) -> None:
-    planned = [pair for pair in dict.fromkeys(groups.planned) if isinstance(pair[0], Summed)]
+    by_unit: dict[Summed, list[Grouping]] = {}
+    by_row: dict[Summed, list[Grouping]] = {}
+    for summed, own in dict.fromkeys(groups.planned):
+        if isinstance(summed, Summed) and summed not in own.sums:
+            (by_row if own.of_unit is None else by_unit).setdefault(summed, []).append(own)
     groups.planned.clear()
-    for by_unit, sum_all in ((True, _sum_by_unit), (False, _sum_by_row)):
-        wanted: dict[Summed, list[Grouping]] = {}
-        for summed, own in planned:
-            if (own.of_unit is not None) == by_unit and summed not in own.sums:
-                wanted.setdefault(summed, []).append(own)
-        targets = {
-            own: _Target(
-                None if own.squares_only else own.size, own.of_unit if by_unit else own.of_rows
-            )
-            for _, own in planned
-        }
-        work = {summed: [targets[own] for own in wanted[summed]] for summed in wanted}
-        totals = iter(sum_all(groups.panel, work) if work else ())
-        for summed in wanted:
-            for own in wanted[summed]:
-                total = next(totals)
-                own.sums[summed] = total[0] if own.squares_only else np.moveaxis(total, 0, -2)
+    target_of = cache(_target)
+    for wanted, sum_all in ((by_unit, _sum_by_unit), (by_row, _sum_by_row)):
+        work = {summed: list(map(target_of, wanted[summed])) for summed in wanted}
+        totals = sum_all(groups.panel, work) if work else []
+        pairs = ((summed, own) for summed in wanted for own in wanted[summed])
+        for (summed, own), total in zip(pairs, totals, strict=True):
+            own.sums[summed] = total[0] if own.squares_only else np.moveaxis(total, 0, -2)
+
+
+def _target(groups: Grouping) -> _Target:
+    codes = groups.of_rows if groups.of_unit is None else groups.of_unit
+    return _Target(None if groups.squares_only else groups.size, codes)
 
 
 def _totals(
@@ -154,11 +153,10 @@ def _totals(
     grouped = cache(lambda target: Groups(codes_of(target.codes)))
     for (summed, targets), own in zip(work.items(), values, strict=True):
         for target in targets:
-            yield (
-                Total(own, grouped(target), target.size)
-                if target.size
-                else Total(summed.squares(own))
-            )
+            if target.size:
+                yield Total(own, grouped(target), target.size)
+            else:
+                yield Total(summed.squares(own))
 
 
 def _sum_by_row(panel: Panel, work: _Work) -> list[Array]:
@@ -181,9 +179,7 @@ def _sum_by_unit(panel: Panel, work: _Work) -> list[Array]:
 
     def finish(units: Array, sums: Sequence[Array]) -> Iterator[Total]:
         run, found = UnitRun(units), [*sums, None]
-        values = (
-            reduce(np.add, (term.on(run, found[place]) for term, place in own)) for own in terms
-        )
+        values = (reduce(np.add, (term.on(run, found[at]) for term, at in own)) for own in terms)
         return _totals(work, values, lambda of_unit: of_unit[run.codes])
 
     # Units that lie in one block are finished there. The sums of the others must wait for the end.

@@ -130,9 +130,8 @@ class Space:
         """Σ weight_i · u_i u_i' over the unit-level parts."""
         assert self.units is self.moments.means
         moments = self.moments
-        if moments.copies.ndim == 1 and not (
-            np.ptp(moments.weight) or np.ptp(weights, axis=-1).any()
-        ):
+        is_balanced = moments.copies.ndim == 1 and not np.ptp(moments.weight)
+        if is_balanced and not np.ptp(weights, axis=-1).any():
             root = moments.between * np.sqrt(weights[..., :1, None] / moments.size[0])
         else:
             root = moments.between_root(weights)

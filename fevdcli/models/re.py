@@ -65,9 +65,8 @@ def baltagi_chang(problem: Problem) -> Components:
     variance_e = within.regression.rss / (moments.n_rows - moments.n_units - k)
     r = between.regression.residual[..., None]
     means = regress(pooled, r, pooled.between(between.columns))
-    leverage = diagonal(
-        means.bread @ pooled.unit_gram(means.regressors, pooled.weight * moments.size)
-    )
+    squared = pooled.unit_gram(means.regressors, pooled.weight * moments.size)
+    leverage = diagonal(means.bread @ squared)
     excess = pooled.inner(r, r)[..., 0, 0] - between.scores.counts.df * variance_e
     variance_u = excess / (pooled.weight.sum(axis=-1) - leverage.sum(axis=-1))
     return components(moments, variance_u, variance_e)

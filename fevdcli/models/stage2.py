@@ -34,10 +34,9 @@ def _details(stages: Stages) -> Details:
     A = uncentred(problem, stages.columns, influence(stages))
     unclustered = partial(unclustered_variance, stages, A, stages.classical_df)
     names = problem.roles.named(stages.columns)
+    valid = Fit(names, stages.coef, valid_scores(stages, A), unclustered_variance=unclustered)
     return replace(
         stages.details({"r2": goodness_of_fit(second.scores, a[:, None])["r2"]}),
-        allowing_for_b=Fit(
-            names, stages.coef, valid_scores(stages, A), unclustered_variance=unclustered
-        ),
+        allowing_for_b=valid,
         against_within=stages.against_within(stages.coef, stages.error_sources()),
     )

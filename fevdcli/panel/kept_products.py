@@ -4,9 +4,13 @@ They are kept when each unit's rows lie together, the columns are few and far fr
 and they fit an allowance. Otherwise the rows are read again, with the same result.
 """
 
+import tempfile
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from threading import Lock
+from typing import IO
 
 import numpy as np
 
@@ -17,10 +21,46 @@ from .square_roots import cholesky_root, stacked
 from .within import means_and_deviations, means_and_products
 
 PRODUCT_BYTES = 1 << 30
+MEMORY_BYTES = 64 << 20  # of those; the rest go to a temporary file
 _MOST_COLUMNS = 16
 _FEWEST_ROWS_A_UNIT = 2
 _SMALL_BLOCK = 1000
 _ROUNDING = 1e-13
+
+
+class Shelf:
+    """Arrays put by for a later pass: in memory up to an allowance, then in a temporary file."""
+
+    def __init__(self) -> None:
+        self.n_bytes = 0
+        self._file: IO[bytes] | None = None
+        self._lock = Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Shelf, ()  # another machine starts its own
+
+    def put(self, array: Array) -> Callable[[], Array]:
+        """A function that gives the array back. Raises OSError if the disk cannot take it."""
+        self.n_bytes += array.nbytes
+        if self.n_bytes <= MEMORY_BYTES:
+            return lambda: array
+        if self._file is None:
+            # Unbuffered, so that a full disk shows here. It lasts as long as the shelf does.
+            self._file = tempfile.TemporaryFile(buffering=0, prefix="fevd-")  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        start, shape, kind = self._file.tell(), array.shape, array.dtype
+        if self._file.write(np.ascontiguousarray(array).data) != array.nbytes:
+            raise OSError("the disk is full")
+        return lambda: self._read(start, np.empty(shape, kind))
+
+    def _read(self, start: int, array: Array) -> Array:
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(start)
+            n_read = self._file.readinto(array.data)  # type: ignore[attr-defined]
+        if n_read != array.nbytes:
+            raise OSError("a temporary file was cut short")
+        return array
 
 
 @cache

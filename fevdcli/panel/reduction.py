@@ -14,9 +14,8 @@ from ..arrays import Array
 from ..passes.blocks import Block, Groups, Tally
 from ..passes.folds import as_run, put_back, rows_at
 from ..passes.keys import KeyIndex, grown
-from ..passes.shelf import Shelf
 from . import kept_products
-from .kept_products import ProductPiece, piece_of, piece_of_gaps
+from .kept_products import ProductPiece, Shelf, piece_of, piece_of_gaps
 from .square_roots import square_root, stacked
 from .within import means_and_deviations
 
@@ -162,6 +161,9 @@ class Reducer:
 
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:
+            # An array that came from another machine does not own its data, and cannot grow.
+            stores = (self.rows, self.pieces, self.size, self.means)
+            self.rows, self.pieces, self.size, self.means = map(np.copy, stores)
             self.unit_constants = np.zeros((0, part.varies_in_unit.size))
             self.varies_in_unit = part.varies_in_unit.copy()
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]

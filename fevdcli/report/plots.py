@@ -45,13 +45,9 @@ def draw_lineup(lineup: Lineup, display: Display, figure: Any) -> None:
             if third:
                 critical = critical_value(np.array(term.df or np.inf), column.spec.level)
                 margin = float(critical) * term.extra["se_stage3"]
+                low, high = term.coef - margin, term.coef + margin
                 legend["FEVD's third-stage interval (not valid)"] = _interval(
-                    panel,
-                    row + 0.24 * shift,
-                    term.coef,
-                    term.coef - margin,
-                    term.coef + margin,
-                    True,
+                    panel, row + 0.24 * shift, term.coef, low, high, True
                 )
             if term.caution:
                 place = term.coef, row - 0.14 * shift

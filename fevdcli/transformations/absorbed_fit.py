@@ -17,7 +17,7 @@ def without_hidden(form: AbsorbedForm, sweep: Sweep, fit: Fit, model: Model) -> 
     roles, absorbed = form.problem.roles, form.problem.absorbed
     spanned = roles.named(form.spanned)
     hidden = [*roles.named([CONSTANT, *absorbed.leaks]), *spanned]
-    shown = fit.only(~np.isin(fit.names, hidden))
+    shown = replace(fit, third_stage=None).only(~np.isin(fit.names, hidden))
 
     def details() -> Details:
         found = shown.details()
@@ -48,9 +48,7 @@ def without_hidden(form: AbsorbedForm, sweep: Sweep, fit: Fit, model: Model) -> 
         return np.asarray(np.concatenate(gaps) / sweep.ones + on_raw @ shift + coef["_cons"])
 
     left_out = shown.left_out | dict.fromkeys(spanned, "absorbed")
-    return replace(
-        shown, details=details, left_out=left_out, third_stage=None, absorbed_effects=effects
-    )
+    return replace(shown, details=details, left_out=left_out, absorbed_effects=effects)
 
 
 def _fit_with_effects(stats: Stats, model: Model, form: AbsorbedForm, raw: Moments) -> Stats:

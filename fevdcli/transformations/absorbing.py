@@ -171,9 +171,7 @@ class AbsorbedForms:
         as_read = [] if of_x else [c for c in roles.instruments if varied[c]]
         width, sources = len(varied), [*range(len(varied)), *x1]
         unswept = np.isin(np.arange(len(sources)), as_read) | (np.arange(len(sources)) >= width)
-        raw, swept = (
-            form.means + form.centre for form in (sweep.panel.moments, within.problem.moments)
-        )
+        raw, swept = (m.means + m.centre for m in (sweep.panel.moments, within.problem.moments))
         means = np.where(unswept, raw[:, sources], swept[:, sources])
         net = means - sweep.between_effects(means, weight)
         left = np.sqrt(sweep.size @ net**2)
@@ -254,9 +252,8 @@ class AbsorbedForms:
         strengths, directions = np.linalg.eigh(gram)
         # Orthonormal within units; on a balanced panel none is left.
         strong = strengths > 1e-13
-        return np.asarray(
-            alpha @ directions[:, strong] / np.sqrt(strengths[strong] / self._total_weight)
-        )
+        lengths = np.sqrt(strengths[strong] / self._total_weight)
+        return np.asarray(alpha @ directions[:, strong] / lengths)
 
 
 absorbed_forms = shared(AbsorbedForms)

@@ -93,13 +93,9 @@ def _comparison(
 
 def _terms(names: Sequence[str], coef: Array, se: Array, df: Array, ci: Array) -> list[TermResult]:
     stat = np.where(se > 0, coef / se, np.nan)
-    rows = np.stack([coef, se, stat, two_sided_p(stat, df), *np.where(se >= 0, ci, np.nan)]).T
-    return [
-        TermResult(name, value, error, ratio, p, low, high, degrees(own_df))
-        for name, (value, error, ratio, p, low, high), own_df in zip(
-            names, rows.tolist(), df, strict=True
-        )
-    ]
+    low, high = np.where(se >= 0, ci, np.nan)
+    columns = np.stack([coef, se, stat, two_sided_p(stat, df), low, high]).tolist()
+    return list(map(TermResult, names, *columns, map(degrees, df)))
 
 
 def _model(
@@ -140,7 +136,7 @@ def _with_evidence(term: TermResult, place: int, fitted: Fitted, cautions: Cauti
     for tests in fitted.evidence.instruments.tests:
         if tests.accepted is not None and tests.strengths[0].term == term.term:
             ar_set = [
-                [end if np.isfinite(end) else None for end in piece] for piece in tests.accepted
+                [end if np.isfinite(end) else None for end in ends] for ends in tests.accepted
             ]
     count = None if counts is None or term.term in fitted.fit.exact else float(counts[place])
     return replace(term, caution=cautions.of_term(place), effective_clusters=count, ar_set=ar_set)
@@ -216,11 +212,8 @@ def _settled_effect(own: Array, on_lags: Array, coef: Array) -> Array:
 
 def _tests(name: str, fitted: Fitted, hypotheses: Hypotheses) -> list[TestResult]:
     assert fitted.vcov is not None
-    tests = [
-        test
-        for found in fitted.evidence.instruments.tests
-        for test in instrument_results(found, name)
-    ]
+    stages = fitted.evidence.instruments.tests
+    tests = [test for found in stages for test in instrument_results(found, name)]
     tests += [TestResult.of(key, test, model=name) for key, test in fitted.details.tests.items()]
     for text in hypotheses.walds:
         if asked := hypotheses.wald_of(fitted, text):

@@ -48,9 +48,8 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
             effects = {kind: values[block.unit] for kind, values in by_unit[name].items()}
             if name in absorbed:
                 effects["absorbed"] = absorbed[name][places]
-            for kind, values in _model_columns(
-                study, fitted, effects, block, changes if MODELS[name].differenced else None
-            ).items():
+            own_changes = changes if MODELS[name].differenced else None
+            for kind, values in _model_columns(study, fitted, effects, block, own_changes).items():
                 columns.append((kind + suffix, from_numpy(values, ~np.isnan(values))))
         columns.append(("source_row", from_numpy(block.rows + 1)))
         names = [name for name, _ in columns]

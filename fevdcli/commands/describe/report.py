@@ -13,16 +13,7 @@ from ...report.figure import COLOURS, caption, panels
 from ...report.naming import shown_name, shown_terms
 from ...report.plots import MAX_PANELS
 from ...report.results import result_document
-from ...report.table import (
-    Cell,
-    Report,
-    Row,
-    Table,
-    count,
-    label,
-    number,
-    word,
-)
+from ...report.table import Cell, Report, Row, Table, count, label, number, word
 from ...workflow.jobs import Job
 from .variation import THRESHOLDS, Description, Variation, described
 

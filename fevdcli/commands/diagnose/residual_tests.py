@@ -161,10 +161,8 @@ def heteroskedasticity(problem: Problem, sandwich: Sandwich) -> Statistic:
     require(tested > 1, "it needs at least two units with three or more rows")
 
     def task(block: Block) -> Iterator[Total]:
-        residual = within.space.row_values(
-            within.residual[:, None], block, moments.deviations(block)
-        )
-        yield Total(np.concatenate([residual**2, residual**4]), block.units, count)
+        e = within.space.row_values(within.residual[:, None], block, moments.deviations(block))
+        yield Total(np.concatenate([e**2, e**4]), block.units, count)
 
     second, fourth = problem.panel.sums(task, "Summing squares")[0].T
     value = float(_modified_wald(second, fourth, moments.rows))

@@ -30,9 +30,8 @@ def breusch_pagan(problem: Problem, sandwich: Sandwich) -> Statistic:
     regression, rows = pooled_equation(problem).regression, problem.moments.rows.astype(float)
     require(rows.max() > 1, "every unit has one row")
     sums = rows * regression.space.unit_column(regression.residual)
-    value = (
-        rows.sum() ** 2 / (2 * (rows @ rows - rows.sum())) * (sums @ sums / regression.rss - 1) ** 2
-    )
+    n = rows.sum()
+    value = n**2 / (2 * (rows @ rows - n)) * (sums @ sums / regression.rss - 1) ** 2
     plain = chi_squared(value, 1)
     # The alternative is one-sided: residuals that cancel within units are no sign of effects.
     p = plain.p / 2 if sums @ sums > regression.rss else 1 - plain.p / 2
@@ -43,9 +42,7 @@ def hausman(problem: Problem, sandwich: Sandwich) -> Statistic:
     within, space = within_equation(problem), swamy_arora(problem).space
     columns = [CONSTANT, *problem.roles.regressors]
     random = regress(space, space.whole([problem.roles.y]), space.whole(columns))
-    slopes = [
-        p for p, c in enumerate(within.columns) if c != CONSTANT and within.regression.kept[p]
-    ]
+    slopes = np.flatnonzero(within.regression.kept)[1:].tolist()  # after the constant
     require(bool(slopes), "no regressor varies within units")
     # What FE estimates for each slope, in RE's coefficients: the slope itself, plus the
     # terms that FE had to omit as collinear with it.

@@ -83,7 +83,7 @@ def table1(request: Request) -> Replication:
     remarks = [
         "This is the layout of their Table 1 on fevd's simulated trade panel. Belke and Spies' "
         "data are not public, so no number here reproduces theirs. The panel's true coefficients "
-        "were set near the published ones, which is the only reason they look alike.",
+        "were set near the published ones, which is the only reason they look alike."
     ]
     draw = comparison_report(_fit("cluster", "iv"), display).draw
     return Replication(tables, beside + theorems, remarks, draw=draw)

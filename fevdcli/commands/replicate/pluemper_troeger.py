@@ -126,11 +126,7 @@ def _draw(curves: dict[tuple[str, str], list[PaperFigure]], figure: Any) -> None
             _CORRELATIONS, values, label=f"{reading.capitalize()}, {variant}", **series_style(index)
         )
     panel.plot(
-        list(THRESHOLDS),
-        list(THRESHOLDS.values()),
-        "k*",
-        markersize=10,
-        label="The paper's text",
+        list(THRESHOLDS), list(THRESHOLDS.values()), "k*", markersize=10, label="The paper's text"
     )
     panel.set(
         xlabel="corr(z3, u)",

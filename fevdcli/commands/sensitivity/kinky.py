@@ -164,6 +164,5 @@ def _sensitivity(study: Study, provenance: Provenance, correlations: list[float]
         breakdown.append(Breakdown(term, *limits, *kinky.at(0), cautions.of_term(place)))
     notes = [*study.notes, *run_notes(study, {"fevd": fitted})]
     counts = int(fitted.panel.moments.n_rows), int(fitted.panel.moments.n_units)
-    return Sensitivity(
-        provenance, *counts, results, breakdown, notes, roles.names[roles.y], study.labels
-    )
+    outcome = roles.names[roles.y]
+    return Sensitivity(provenance, *counts, results, breakdown, notes, outcome, study.labels)

@@ -132,9 +132,8 @@ class PluemperTroeger(_Balanced):
         values[:, :3] = random.standard_normal((count, 3, n, t))
         u, z1, z2, own = np.moveaxis(_orthonormal(by_unit) if self._fixed else by_unit, -1, 0)
         if self._fixed:
-            values[:, :3] -= (values[:, :3].mean(axis=-1) @ u[..., None] / n * u[:, None])[
-                ..., None
-            ]
+            along_u = values[:, :3].mean(axis=-1) @ u[..., None] / n * u[:, None]
+            values[:, :3] -= along_u[..., None]
         values[:, 2] *= math.sqrt(1 - self._x_tie**2)
         values[:, 2] += self._x_tie * u[..., None]
         z3 = self._between_sd * (self._z_tie * u + math.sqrt(1 - self._z_tie**2) * own)
@@ -201,13 +200,8 @@ class Dynamic(_Balanced):
         for period in range(-self._BURN_IN, self.t):
             moving = 0.5 * moving + math.sqrt(0.75) * random.standard_normal(moving.shape)
             x1, x2, lag = level + moving[0], 0.5 * u + moving[1], y
-            y = (
-                persistence * lag
-                + 0.5 * (x1 + x2)
-                + z
-                + u
-                + sigma_e * random.standard_normal(u.shape)
-            )
+            e = sigma_e * random.standard_normal(u.shape)
+            y = persistence * lag + 0.5 * (x1 + x2) + z + u + e
             if period >= 0:
                 values[..., period] = np.stack([y, lag, x1, x2, z], axis=1)
         return values.reshape(count, 5, -1)[..., self._kept]

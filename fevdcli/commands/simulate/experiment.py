@@ -78,9 +78,8 @@ def _measures(
         found["coverage"] = ((low <= truth) & (truth <= high)) + 0 * (error + low)
     if third:
         found["se_stage3"] = third.errors + 0 * error
-        found["coverage_stage3"] = (
-            abs(error) <= critical_value(third.df, level) * third.errors
-        ) + 0 * error
+        margin = critical_value(third.df, level) * third.errors
+        found["coverage_stage3"] = (abs(error) <= margin) + 0 * error
     for place, name in enumerate(fit.names):
         if name in process.truth:
             yield name, {key: _powers(np.ravel(value[..., place])) for key, value in found.items()}
@@ -124,17 +123,17 @@ def _run_piece(plan: SimulationSpec, piece: Assignment) -> tuple[int, Findings]:
     with steady_arithmetic():
         values, rows = draw_batch(process, plan, batch)[draws], process.rows
         differences = any(MODELS[name].differenced for name in plan.models if name in MODELS)
-        corrects = not CORRECTED.keys().isdisjoint(plan.models)
+        unbatched_model = differences or not CORRECTED.keys().isdisjoint(plan.models)
         for kind in plan.vcov:
             # Resampling and CR2 make batches of their own, differences change the rows, and
             # each bias correction is a search.
-            is_batched = COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced
+            singly = (
+                COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced or unbatched_model
+            )
             spec = Spec(
                 vcov=kind, reps=plan.bootstrap_reps, ht_style=plan.ht_style, fevd_se=plan.fevd_se
             )
-            for place, drawn in enumerate(
-                values if is_batched or differences or corrects else [values]
-            ):
+            for place, drawn in enumerate(values if singly else [values]):
                 inner = np.random.SeedSequence([plan.seed or 0, batch, draws.start + place, 1])
                 spec = replace(spec, seed=int(inner.generate_state(1)[0]))
                 panel = held_panel(rows.with_values(drawn), process.periods)
@@ -189,9 +188,8 @@ def run_experiment(
 ) -> Findings:
     findings = Findings({}, {})
     with progress.task("Simulating", len(processes) * plan.n_draws) as advance:
-        for count, part in (map_draws or on_all_cores)(
-            partial(_run_piece, plan), _pieces(processes, plan)
-        ):
+        work, pieces = partial(_run_piece, plan), _pieces(processes, plan)
+        for count, part in (map_draws or on_all_cores)(work, pieces):
             for key, sums in part.sums.items():
                 _add(findings, key, sums)
             findings.failures = part.failures | findings.failures

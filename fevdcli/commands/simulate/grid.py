@@ -128,10 +128,7 @@ def of_design(spec: SimulationSpec) -> Simulation:
         raise InputError(f"simulate needs DATA, or --design with one of {listing(DESIGNS)}.")
     family = FAMILIES[spec.design]
     fixable = spec.design == "pluemper-troeger"
-    foreign = [
-        *ABOUT_DATA,
-        *(n for n in GRID if n not in family.grid),
-    ]
+    foreign = [*ABOUT_DATA, *(n for n in GRID if n not in family.grid)]
     if not fixable:
         foreign.append("fixed_moments")
     _refuse(spec, foreign, f"--design {spec.design}")

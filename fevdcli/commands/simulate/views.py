@@ -71,17 +71,13 @@ def result_tables(
     records: Sequence[Record], terms: Sequence[str], name: str, level: float, digits: int | None
 ) -> list[Table]:
     varied, tables = _varied(records, GRID), []
-    fixed = [key for key in GRID if key not in varied]
+    fixed, digits = [key for key in GRID if key not in varied], 3 if digits is None else digits
     for term in (term for term in terms if having(records, term=term)):
         own = having(records, term=term)
         by_covariance = bool(_varied(own, ["vcov"]))
         sections = []
         for heading, group in groupby(own, lambda record: _described(record, varied)):
-            rows = [
-                row
-                for r in group
-                for row in _rows(r, 3 if digits is None else digits, by_covariance)
-            ]
+            rows = [row for record in group for row in _rows(record, digits, by_covariance)]
             sections.append([heading, *rows] if heading else rows)
         covariance = "" if by_covariance else f" under --vcov {own[0]['vcov']}"
         footnote = (

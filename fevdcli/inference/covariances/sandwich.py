@@ -80,8 +80,8 @@ def check_feasible(panel: Panel, kind: str) -> None:
             f"--vcov {kind} needs at least four members, or every two pairs share one. "
             "Use --vcov cluster"
         )
-    if panel.dyads and any(
-        (panel.dyads.members == m).any(0).all() for m in panel.dyads.members[:, 0]
+    if (dyads := panel.dyads) and any(
+        (dyads.members == m).any(0).all() for m in dyads.members[:, 0]
     ):
         raise EstimationError(
             f"one member is in every pair, so --vcov {kind} has no independent pairs. "

@@ -42,16 +42,14 @@ class _AdjustedRegression:
             questions[b"alone" + weights.tobytes()] = EachAlone(weights, signs)
         for weights in filter(self._fits_memory, jointly):
             questions[b"jointly" + weights.tobytes()] = Jointly(self._standardised(weights), signs)
-        for (key, question), sums in zip(
-            questions.items(), self._sweep(list(questions.values())), strict=True
-        ):
+        swept = self._sweep(list(questions.values()))
+        for (key, question), sums in zip(questions.items(), swept, strict=True):
             if isinstance(question, Jointly) and len(self.lone):
                 # A cluster with full leverage takes its part out of the expected covariance.
                 values, vectors = np.linalg.eigh(sums[0])
                 left = values > _LONE_SHARE
-                question = Jointly(
-                    question.weights @ vectors[:, left] / np.sqrt(values[left]), signs
-                )
+                weights = question.weights @ vectors[:, left] / np.sqrt(values[left])
+                question = Jointly(weights, signs)
                 sums = self._sweep([question])[0]
             self._known[key] = question.degrees(sums)
 
@@ -80,9 +78,7 @@ class _AdjustedRegression:
         for own_scores, own_lone, parts in ordered_map(of_run, self.leverage.runs()):
             scores.append(own_scores)
             lone.append(own_lone)
-            totals = [
-                list(map(np.add, total, part)) for total, part in zip(totals, parts, strict=True)
-            ]
+            totals = [list(map(np.add, *pair)) for pair in zip(totals, parts, strict=True)]
         self.scores, self._lone = np.concatenate(scores), np.concatenate(lone)
         return totals
 

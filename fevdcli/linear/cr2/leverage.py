@@ -97,9 +97,8 @@ class Leverage:
                 yield Total(np.moveaxis(grams, 0, -1), Groups(of_unit[units]), clustering.size)
 
             codes = np.arange(panel.n_codes)
-            return sum_over(HeldRows([codes[run] for run in self.runs(len(codes))]), of_units, "")[
-                0
-            ]
+            runs = HeldRows([codes[run] for run in self.runs(len(codes))])
+            return sum_over(runs, of_units, "")[0]
 
         def of_rows(block: Block) -> Iterator[Total]:
             values = space.row_values(columns, block, space.moments.deviations(block))

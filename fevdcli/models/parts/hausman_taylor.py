@@ -153,9 +153,8 @@ def _with_periods(space: Space, columns: Sequence[int]) -> Space:
         f"it would have {counted(count, 'instrument')}, over the limit of "
         f"{MAX_PERIOD_INSTRUMENTS:,}. Use ht",
     )
-    unweighted = (
-        values.reshape(*values.shape[:-2], count) / np.sqrt(moments.size / moments.rows)[:, None]
-    )
+    root_weight = np.sqrt(moments.size / moments.rows)[:, None]
+    unweighted = values.reshape(*values.shape[:-2], count) / root_weight
     sources = list(columns) * values.shape[-2]
     return Space(moments, hstack(moments.means, unweighted), space.scale, sources)
 

@@ -41,15 +41,9 @@ def two_stages(problem: Problem, first: Equation, space: Space) -> "Stages":
     taken = set(roles.x) & set(roles.instrumented)
     instruments = roles.invariant(roles.instruments) if taken else roles.instruments
     combinations = _combinations_of_x(problem, first)
+    Z, joining_z = [CONSTANT, *roles.z], x_bar @ combinations
     second = solve(
-        problem,
-        space,
-        space.between,
-        [CONSTANT, *roles.z],
-        instruments,
-        outcome=a,
-        unnamed=x_bar @ combinations,
-        per_unit=True,
+        problem, space, space.between, Z, instruments, outcome=a, unnamed=joining_z, per_unit=True
     )
     return Stages(problem, first, second, x_places, combinations)
 
@@ -183,9 +177,8 @@ class Stages:
     def against_within(self, coef: Array, sources: Sequence[ErrorSource]) -> Fit | None:
         """Each rarely changing z's coefficient less FE's, which does not need it exogenous."""
         roles, within = self.problem.roles, self.first.regression
-        places = {
-            c: (self.columns.index(c), self.first.columns.index(c)) for c in roles.rarely_changing
-        }
+        changing = roles.rarely_changing
+        places = {c: (self.columns.index(c), self.first.columns.index(c)) for c in changing}
         rare = [c for c, (here, there) in places.items() if self.kept[here] and within.kept[there]]
         if not rare or within.is_perfect:
             return None
@@ -202,9 +195,8 @@ def _combinations_of_x(problem: Problem, first: Equation) -> Array:
     if first.regression.kept.all():
         return np.zeros((len(roles.x), 0))
     weights = invariant_combinations(problem, varying)[1]
-    tainted = [
-        c for c in roles.instrumented if c in varying and weights[..., varying.index(c), :].any()
-    ]
+    parts = [column for place, column in enumerate(varying) if weights[..., place, :].any()]
+    tainted = [column for column in roles.instrumented if column in parts]
     require(
         not tainted,
         f"{roles.listed(tainted)} is instrumented, and with other regressors forms a combination "

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support import compared, panel, same_models
 
-from fevdcli.passes.shelf import Shelf
+from fevdcli.panel.kept_products import Shelf
 
 
 def test_arrays_come_back_from_memory_and_from_the_file(monkeypatch):
-    monkeypatch.setattr("fevdcli.passes.shelf.MEMORY_BYTES", 200)
+    monkeypatch.setattr("fevdcli.panel.kept_products.MEMORY_BYTES", 200)
     arrays = [np.random.default_rng(seed).random((3, 4 + seed)).T for seed in range(6)]
     shelf = Shelf()
     shelved = [shelf.put(array) for array in arrays]
