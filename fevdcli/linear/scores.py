@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..inference.groupings import Grouping
 from ..inference.scores import Scores
+from ..panel.square_roots import cross_product
 from ..passes.blocks import Block
 from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
 from .space import Space
@@ -85,7 +86,7 @@ class LinearScores(Scores, Summed):
         return [_UnitTotal(one, self.counts.per_unit) for one in self.products]
 
     def squares(self, totals: Array) -> Array:
-        return totals @ totals.mT
+        return cross_product(totals)
 
 
 class _UnitTotal:

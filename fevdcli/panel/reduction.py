@@ -113,18 +113,22 @@ class Reducer:
         where = as_run(part.units)
         before = rows_at(self.size, where)
         seen = np.flatnonzero(before)
-        split = part.units[seen]
-        share = part.size[seen] / (before[seen] + part.size[seen])
-        means = rows_at(self.means, split)
-        gaps = part.means[seen] - means
+        # In a sorted file nearly all the units are new, and their means need only be stored.
+        mostly_new = len(seen) <= max(1, len(before) // 2)
+        halved, codes = (seen, part.units[seen]) if mostly_new else (slice(None), where)
+        share = part.size[halved] / (before[halved] + part.size[halved])
+        means = rows_at(self.means, codes)
+        gaps = part.means[halved] - means
         # A split unit's rows also vary by the distance between the means of its two halves.
-        between_halves = gaps * np.sqrt(before[seen] * share)[:, None]
+        between_halves = gaps * np.sqrt(before[halved] * share)[:, None]
         self.within = stacked([self.within, part.within, square_root(between_halves.T)[:-1, :-1]])
-        self._keep_products(part, split, between_halves[:, :-1])
-        self.means[where] = part.means
-        put_back(self.means, split, means + gaps * share[:, None])
+        self._keep_products(part, part.units[halved], between_halves[:, :-1])
+        means += np.multiply(gaps, share[:, None], out=gaps)
+        if mostly_new:
+            self.means[where] = part.means
+        put_back(self.means, codes, means)
         if part.varies_in_unit.size:
-            differs = self.unit_constants[split] != part.unit_constants[seen]
+            differs = self.unit_constants[part.units[seen]] != part.unit_constants[seen]
             self.varies_in_unit |= part.varies_in_unit | differs.any(0)
             self.unit_constants[where] = part.unit_constants
         self.rows[where] += part.rows

@@ -6,10 +6,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..passes.parallel import ordered_map
+from ..passes.tiles import triangle
 
 # A Cholesky pivot of p loses about 1/p² of the precision; below this, QR takes over.
 _SMALLEST_PIVOT = 1e-2
 _UNITS_AT_ONCE = 1 << 14
+_RUN_ROWS = 512
+_NARROW_COLUMNS = 22
 
 
 def unit_slices(count: int, step: int | None = None) -> list[slice]:
@@ -26,6 +29,23 @@ def weighted_square_root(units: Array, weight: Array) -> Array:
 
     parts = list(ordered_map(of_run, unit_slices(units.shape[-2])))
     return parts[0] if len(parts) == 1 else stacked(parts)
+
+
+def cross_product(columns: Array) -> Array:
+    """AA', where A is (..., columns, rows)."""
+    width, runs = columns.shape[-2], columns.shape[-1] // _RUN_ROWS
+    if columns.ndim > 2 or runs < 8 or not 1 < width <= _NARROW_COLUMNS:
+        return np.asarray(columns @ columns.mT)
+    # One long product with a small result holds the GIL, and BLAS's symmetric routine is slow
+    # on so few columns. Short runs, with a column held back, avoid both.
+    cut = runs * _RUN_ROWS
+    pieces = columns[:, :cut].reshape(width, runs, _RUN_ROWS).swapaxes(0, 1)
+    gram = np.empty((width, width))
+    np.sum(pieces[:, :-1] @ pieces.mT, axis=0, out=gram[:-1])
+    gram[-1, -1] = columns[-1, :cut] @ columns[-1, :cut]
+    first, second = triangle(width)
+    gram[second, first] = gram[first, second]
+    return np.asarray(gram + columns[:, cut:] @ columns[:, cut:].T)
 
 
 def cholesky_root(gram: Array) -> Array | None:
@@ -45,7 +65,7 @@ def cholesky_root(gram: Array) -> Array | None:
 
 def square_root(columns: Array) -> Array:
     """A square R with R'R = AA', where A is (..., columns, rows)."""
-    root = cholesky_root(columns @ columns.mT)
+    root = cholesky_root(cross_product(columns))
     return stacked([columns.mT]) if root is None else root
 
 

@@ -87,9 +87,25 @@ class KeyIndex:
             words = np.pad(words, ((0, 0), (0, spare)))
         starts_run = np.concatenate([[True], _differ(words[1:], words[:-1])])
         if 2 * np.count_nonzero(starts_run) > len(words):
-            return self._find_or_add(words)
+            return self._without_repeats(words)
         starts = np.flatnonzero(starts_run)
-        return np.repeat(self._find_or_add(words[starts]), np.diff(starts, append=len(words)))
+        return np.repeat(self._without_repeats(words[starts]), np.diff(starts, append=len(words)))
+
+    def _without_repeats(self, words: Array) -> Array:
+        """Where the keys are few small numbers, such as years, each is looked up only once."""
+        cells, span = np.zeros(len(words), np.intp), 1
+        for column in words.T:
+            lowest, highest = column.min(), column.max()
+            span *= int(highest - lowest) + 1
+            if 2 * span > len(words):
+                return self._find_or_add(words)
+            cells *= int(highest - lowest) + 1
+            cells += (column - lowest).view(np.intp)
+        first_row = np.full(span, len(words))
+        np.minimum.at(first_row, cells, np.arange(len(words)))
+        firsts, table = np.sort(first_row[first_row < len(words)]), np.empty(span, np.intp)
+        table[cells[firsts]] = self._find_or_add(words[firsts])
+        return table.take(cells)
 
     def _if_rising(self, words: Array) -> Array | None:
         """Codes without the table, while the keys only rise, as in a file sorted by unit."""

@@ -9,11 +9,10 @@ from ...algebra import hstack
 from ...arrays import Array
 from ...inference.covariances.covariance import Covariance
 from ...inference.covariances.sandwich import Sandwich, whole_unit_sandwich
-from ...inference.scores import UnitScores
 from ..cr2.bias_reduced import bias_reduced
 from ..regression import ErrorSource, Regression, regress
-from ..scores import LinearScores
-from ..space import Space
+from ..scores import LinearScores, Product
+from ..space import Space, unit_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,16 +93,17 @@ class Identification:
             return self.covariances(forms, sandwich)
         first, sandwich = forms[0].regression, whole_unit_sandwich(sandwich.panel)
         space, on_pi = first.space, first.influence[:, forms[0].excluded]
-        q, N = space.weight[:, None] * space.unit_values(on_pi), space.moments.n_units
+        N, m = space.moments.n_units, on_pi.shape[1]
         parts = space.unit_values(first.influence), space.unit_values(first.regressors)
         H = space.weight * np.vecdot(*parts) + effects.n_absorbed / N
-        room, df = np.where(1 - H > 1e-9, 1 - H, np.inf), N - first.rank - effects.n_absorbed
-        on_b = effects.psi.product.influence @ space.inner(effects.x_means, on_pi)
-        through_b = effects.psi.with_influence(on_b).by(sandwich.groups.units)
-        counts = replace(effects.psi.counts, corrected=np.zeros(q.shape[1], bool))
-        covariances = []
-        for form, needs_b in zip(forms, holds_a, strict=True):
-            phi = q * (space.unit_column(form.regression.residual) / room)[:, None]
-            vcov = sandwich.of(UnitScores(counts, phi - through_b if needs_b else phi))
-            covariances.append(replace(vcov, df=np.minimum(vcov.df, df)))
-        return covariances
+        values = space.unit_values(hstack(on_pi, *(f.regression.residual[:, None] for f in forms)))
+        values[:, m:] /= np.where(1 - H > 1e-9, 1 - H, np.inf)[:, None]
+        units, loadings = unit_space(space.moments, values, space.scale)
+        psi = effects.psi.with_counts(corrected=np.zeros(m, bool))
+        through_b = psi.with_influence(-psi.product.influence @ space.inner(effects.x_means, on_pi))
+        own = (
+            LinearScores(psi.counts, (Product(units, loadings[:, :m], e),)) for e in loadings.T[m:]
+        )
+        phi = [qe + through_b if needs_b else qe for qe, needs_b in zip(own, holds_a, strict=True)]
+        df = N - first.rank - effects.n_absorbed
+        return [replace(vcov, df=np.minimum(vcov.df, df)) for vcov in sandwich.of_each(phi)]
