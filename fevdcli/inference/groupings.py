@@ -12,10 +12,6 @@ from ..panel.panel import Panel
 from ..passes.blocks import Block
 
 
-def _unit_of(block: Block) -> Array:
-    return block.unit
-
-
 @dataclass(frozen=True, eq=False)
 class Grouping:
     """A division of the rows into groups, whose codes run from 0 to `size` − 1."""
@@ -27,10 +23,6 @@ class Grouping:
     planned: list[tuple[Any, "Grouping"]]  # one list for all the groupings of a panel
     squares_only: bool = False  # the groups are so many that their totals are not kept
     sums: dict[Any, Array] = field(default_factory=dict)  # what the passes so far have found
-
-    @property
-    def are_units(self) -> bool:
-        return self.of_rows is _unit_of
 
     def plan(self, summed: Any) -> None:
         """Say that a sum will be asked for, so that one pass over the rows can find them all."""
@@ -52,7 +44,7 @@ class Groupings:
             return grouping(own.size, lambda block: block.clusters[place], own.of_unit)
 
         self.rows = grouping(int(panel.moments.n_rows), None, None, squares_only=True)
-        self.units = grouping(n_units, _unit_of, np.arange(n_units))
+        self.units = grouping(n_units, lambda block: block.unit, np.arange(n_units))
         n_periods = len(panel.periods.labels) if panel.periods else 0
         self.periods = grouping(n_periods, lambda block: np.asarray(block.period), None)
         chosen = [clustering(place) for place in range(len(panel.clusterings))]

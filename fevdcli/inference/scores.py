@@ -82,8 +82,6 @@ class UnitScores(_ArrayScores):
     """An array with a line for each unit."""
 
     def by(self, groups: Grouping) -> Array:
-        if groups.are_units:
-            return self.values
         require(groups.of_unit is not None, "it needs clusters of whole units. Change --cluster")
         return self._totals(np.asarray(groups.of_unit), groups.size)
 

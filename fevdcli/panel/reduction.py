@@ -19,6 +19,8 @@ from .kept_products import ProductPiece, Shelf, piece_of, piece_of_gaps
 from .square_roots import square_root, stacked
 from .within import means_and_deviations
 
+_RESERVED_BYTES = 128 << 20
+
 PeriodsSeen = tuple[Array, Array, Array]  # units, runs of 64 periods, a bit for each one seen
 
 
@@ -165,11 +167,9 @@ class Reducer:
 
     def _make_room(self, part: Reduction) -> None:
         if not self.n_units:
-            # An array that came from another machine does not own its data, and cannot grow.
-            stores = (self.rows, self.pieces, self.size, self.means)
-            self.rows, self.pieces, self.size, self.means = map(np.copy, stores)
             self.unit_constants = np.zeros((0, part.varies_in_unit.size))
             self.varies_in_unit = part.varies_in_unit.copy()
+            self._reserve(part)
             self.cluster_rows = [np.zeros(0, int) for _ in part.cluster_rows]
         self.n_units = max(self.n_units, int(part.units[-1]) + 1)
         if self.n_units > len(self.rows):
@@ -177,6 +177,15 @@ class Reducer:
             room = self.n_units + self.n_units // 8
             for store in (self.rows, self.pieces, self.size, self.means, self.unit_constants):
                 store.resize((room, *store.shape[1:]), refcheck=False)
+
+    def _reserve(self, first: Reduction) -> None:
+        """Room for the units that the first part foretells. What stays unused costs nothing."""
+        foretold = len(first.units) * self._expected_rows // max(1, first.tally["rows", "read"])
+        room = min(foretold, _RESERVED_BYTES // (8 * self.means.shape[1]))
+        stores = (self.rows, self.pieces, self.size, self.means, self.unit_constants)
+        self.rows, self.pieces, self.size, self.means, self.unit_constants = (
+            np.zeros((room, *store.shape[1:]), store.dtype) for store in stores
+        )
 
     def periods_seen(self) -> PeriodsSeen | None:
         slots = self._seen_index.keys.astype(np.intp)

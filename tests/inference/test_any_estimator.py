@@ -4,6 +4,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 from support import close, column, quietly, trade
@@ -11,7 +12,7 @@ from support import close, column, quietly, trade
 import fevdcli
 from fevdcli.catalog import MODELS, Model
 from fevdcli.inference.fit import Fit
-from fevdcli.inference.scores import Counts, RowScores
+from fevdcli.inference.scores import Counts, RowScores, UnitScores
 
 
 def poisson(problem):
@@ -104,6 +105,20 @@ def test_sandwiches(name, batch_rows, small_batches):
 def test_jackknives_equal_literal_refits(settings, left_out):
     gaps = np.array([solved(FRAME[~rows]) for rows in left_out]) - solved(FRAME)
     close(model(**settings)["covariance"], (len(gaps) - 1) / len(gaps) * gaps.T @ gaps, 1e-7)
+
+
+def test_scores_with_a_line_for_each_unit(monkeypatch):
+    def by_unit(problem):
+        fit = poisson(problem)
+        totals = pd.DataFrame(fit.scores.values).groupby(problem.rows.unit).sum()
+        return Fit(fit.names, fit.coef, UnitScores(fit.scores.counts, totals.to_numpy()))
+
+    monkeypatch.setattr(sys.modules["fevdcli.models.poisson"], "poisson", by_unit)
+    for name in ("by unit", "two-way", "dyadic"):
+        settings, correlated = SANDWICHES[name]
+        close(model(**settings)["covariance"], dense_sandwich(correlated))
+    with pytest.raises(fevdcli.EstimationError, match="needs clusters of whole units"):
+        fevdcli.compare(FRAME, models="poisson", cluster="t", **ROLES)
 
 
 def test_the_bootstrap_is_near_the_clustered_errors():
