@@ -44,7 +44,8 @@ class Problem:
 
     @cached_property
     def rows(self) -> Block:
-        """For an estimator that needs more than the moments: all the rows, in the file's units."""
+        """For an estimator that needs more than the moments: all the rows, in the file's units.
+        Under --weights they are times `ones`, the roots of the weights."""
         rows = self.panel.held_rows()
         return rows.with_values(rows.values + rows.scaled(self.moments.shift[:, None]))
 
