@@ -10,7 +10,7 @@ from ..inference.cautions import Cautions
 from ..inference.fitted import Fitted
 from ..settings import flag
 from ..spec import DEFAULT_REPS, DEFAULT_SEED, Spec
-from .settling import check_shape, settle
+from .settling import bootstraps_anyway, check_shape, settle
 from .study import Study
 
 _NO_REMEDY = " No correction works with these settings."
@@ -18,7 +18,7 @@ _NO_REMEDY = " No correction works with these settings."
 
 def _of_present_errors(spec: Spec) -> list[str]:
     """The settings that were given for this covariance, and that another would refuse."""
-    always_drawn = any(MODELS[name].always_bootstrap for name in spec.models)
+    always_drawn = bootstraps_anyway(spec)
     given = {
         "lags": spec.lags is not None,
         "reps": spec.reps not in (None, DEFAULT_REPS) and not always_drawn,
@@ -41,7 +41,7 @@ def accepts(study: Study, **changes: Any) -> bool:
     spec = replace(study.spec, **changes)
     if "vcov" in changes:
         spec = replace(spec, lags=None)
-        if not any(MODELS[name].always_bootstrap for name in spec.models):
+        if not bootstraps_anyway(spec):
             spec = replace(spec, reps=None, seed=None)
     # New clusters may be the units, of which the present ones say nothing.
     by_unit = not spec.cluster or covariance_kind(spec.vcov).dyadic

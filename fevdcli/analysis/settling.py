@@ -47,9 +47,7 @@ def _default_models(spec: Spec) -> tuple[list[str], list[str]]:
 
 def _with_defaults(spec: Spec) -> Spec:
     """A setting that applies to no model stays None, so that the spec can be run again."""
-    if covariance_kind(spec.vcov).draws or any(
-        MODELS[name].always_bootstrap for name in spec.models
-    ):
+    if covariance_kind(spec.vcov).draws or bootstraps_anyway(spec):
         seed = DEFAULT_SEED if spec.seed is None else spec.seed
         spec = replace(spec, reps=spec.reps or DEFAULT_REPS, seed=seed)
     if set(spec.models) & set(models_taking("ht_style")):
@@ -57,6 +55,11 @@ def _with_defaults(spec: Spec) -> Spec:
     if set(spec.models) & set(models_taking("fevd_se")):
         spec = replace(spec, fevd_se=spec.fevd_se or DEFAULT_FEVD_SE)
     return spec
+
+
+def bootstraps_anyway(spec: Spec) -> bool:
+    """Whether some model is bootstrapped under any --vcov."""
+    return any(MODELS[name].always_bootstrap for name in spec.models)
 
 
 def fits_hausman_taylor(spec: Spec) -> bool:

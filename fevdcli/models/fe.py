@@ -28,10 +28,8 @@ def within_equation(problem: Problem) -> Equation:
     def demeaned(columns: Sequence[int]) -> Array:
         return space.within(columns) + space.constants(problem.moments.grand_mean[..., columns])
 
-    columns, instruments = (
-        [CONSTANT, *roles.varying(roles.regressors)],
-        roles.varying(roles.instruments),
-    )
+    columns = [CONSTANT, *roles.varying(roles.regressors)]
+    instruments = roles.varying(roles.instruments)
     return solve(problem, space, demeaned, columns, instruments, absorbs_units=True)
 
 

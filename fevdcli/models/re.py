@@ -55,10 +55,8 @@ def baltagi_chang(problem: Problem) -> Components:
     of the unweighted between 2SLS.
     """
     moments, pooled = problem.moments, problem.pooled
-    between, within = (
-        _between_equation(problem, problem.roles.instruments),
-        within_equation(problem),
-    )
+    between = _between_equation(problem, problem.roles.instruments)
+    within = within_equation(problem)
     # On an unbalanced panel Stata also counts the time-invariant slopes.
     counted = (between if np.ptp(moments.rows) else within).scores.counts.k
     k = np.maximum(counted, within.scores.counts.k) - 1

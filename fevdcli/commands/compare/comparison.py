@@ -60,15 +60,18 @@ def compared(job: Job, save_fitted: Callable[[Iterator[Any]], object] | None = N
         if job.command != "compare" and result.failed:
             raise EstimationError(result.failure_lines()[0])
         if save_fitted and result.models:
-            estimated = {name: one for name, one in fits.items() if isinstance(one, Fitted)}
-            save_fitted(fitted_tables(study, estimated))
+            save_fitted(fitted_tables(study, _estimated(fits)))
         return result
+
+
+def _estimated(fits: Fits) -> dict[str, Fitted]:
+    return {name: fitted for name, fitted in fits.items() if isinstance(fitted, Fitted)}
 
 
 def _comparison(
     study: Study, provenance: Provenance, fits: Fits, hypotheses: Hypotheses
 ) -> Comparison:
-    estimated = {name: fitted for name, fitted in fits.items() if isinstance(fitted, Fitted)}
+    estimated = _estimated(fits)
     failed = {n: f"{error}." for n, error in fits.items() if isinstance(error, EstimationError)}
     notes = [*study.notes, *run_notes(study, estimated), *hypotheses.unanswered(estimated)]
     models, tests = [], []

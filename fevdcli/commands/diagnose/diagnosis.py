@@ -114,9 +114,7 @@ def _fits_perfectly(problem: Problem) -> bool:
         return False
 
 
-def _run(
-    name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich, time_effects: bool
-) -> TestResult:
+def _run(name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich) -> TestResult:
     try:
         require(
             diagnostic.allows_instruments or not problem.roles.instruments,
@@ -133,7 +131,7 @@ def _run(
     reading = diagnostic.if_rejected if statistic.p < SIGNIFICANCE else diagnostic.if_not
     if math.isnan(statistic.p):
         reading = "No p-value: the panel is too large to simulate one, and χ² would mislead."
-    elif name == "cross_dependence" and time_effects:
+    elif name == "cross_dependence" and problem.spec.time_effects:
         reading = "Unreliable here: period dummies bias this statistic downwards."
     return TestResult.of(name, statistic, null=diagnostic.null, reading=reading, skipped=False)
 
@@ -224,16 +222,13 @@ def diagnosed(job: Job) -> Diagnosis:
 def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
     spec, moments = study.spec, study.panel.moments
     problem, sandwich = study.problem, Sandwich(study.panel, str(spec.vcov), spec.lags)
-    tests = [
-        _run(name, diagnostic, problem, sandwich, spec.time_effects)
-        for name, diagnostic in DIAGNOSTICS.items()
-    ]
+    tests = [_run(name, diagnostic, problem, sandwich) for name, diagnostic in DIAGNOSTICS.items()]
     tests += _instrument_tests(problem, sandwich)
     tests.sort(key=lambda test: test.test in LISTED_LAST)
     if study.dynamics.columns:
         tests = [_beside_lags(test) for test in tests]
     if study.dynamics.lags and not study.dynamics.entangled:
-        tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich, spec.time_effects))
+        tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich))
     notes = [*study.notes, *ready_made_notes(study.dynamics, study.roles)]
     counts = int(moments.n_rows), int(moments.n_units)
     return Diagnosis(provenance, *counts, tests, advise(tests, study), notes, study.labels)

@@ -1,4 +1,4 @@
-"""Tests of the unit effects and of the instruments. They need only moments and scores."""
+"""Tests of the unit effects, and of whether the regressors are correlated with them."""
 
 from dataclasses import replace
 
