@@ -18,7 +18,7 @@ class Model:
     summary: str
     takes: tuple[str, ...] = ()  # of the settings that not every model takes
     example: str = "trade"  # the example of its --help, from commands/declarations.py
-    sweeping: Sweeping | None = None  # None if it cannot take --absorb
+    sweeping: Sweeping | None = None  # None if --absorb needs explicit dummies
     unit_effects: bool = True
     removes_units: bool = False  # and with them all that never changes within a unit
     differenced: bool = False
@@ -149,8 +149,6 @@ DEFAULT_MODELS = ("pols", "fe", "stage2", "fevd", "ht")
 
 
 def models_taking(setting: str) -> list[str]:
-    if setting == "absorb":
-        return [name for name, model in MODELS.items() if model.sweeping]
     return [name for name, model in MODELS.items() if setting in model.takes]
 
 

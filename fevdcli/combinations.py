@@ -24,10 +24,11 @@ PAIRS = "two columns that name the members of a pair"
 SPLIT_UNITS = "clusters that split units"
 VARYING_WEIGHTS = "weights that vary within units"
 RARE_Z = "a rarely changing z"
+MANY_LEVELS = "more absorbed levels than a model may have columns"
 LAGS = "Lags and differences (L., F., D.)"
 
 # These change every model's estimates, so a table must not mix models with and without them.
-FOR_EVERY_MODEL = ("instruments", "ar1", "absorb")
+FOR_EVERY_MODEL = ("instruments", "ar1")
 _FOR_SOME_MODELS = ("endog", "ht_style", "fevd_se", "bias_correct")
 
 
@@ -93,11 +94,11 @@ RULES = [
         unless=[PAIRS],
     ),
     # Flags and commands that exclude one another.
-    Rule(_CLASH, "--absorb", [*_RESAMPLED, *_CR2, "--bias-correct", *_NEED_PLAIN_STAGES]),
+    Rule(_CLASH, "--absorb", _NEED_PLAIN_STAGES),
     Rule(
         _CLASH,
         "--bias-correct",
-        [*_RESAMPLED, *_CR2, *_UNCLUSTERED, "--instruments", *_NEED_PLAIN_STAGES],
+        [*_CR2, *_UNCLUSTERED, "--instruments", *_NEED_PLAIN_STAGES],
     ),
     Rule(_USE_CLUSTER, "diagnose", _RESAMPLED + _CR2),
     Rule(_USE_CLUSTER, "sensitivity", _RESAMPLED + _CR2 + _UNCLUSTERED),
@@ -158,6 +159,18 @@ RULES = [
     Rule(_SPLIT % "{1}", SPLIT_UNITS, "--bias-correct"),
     Rule(_SPLIT % "resampling under {1}", SPLIT_UNITS, "--scheduler", _RESAMPLED + _ALWAYS_DRAWN),
     Rule("{1} needs clusters of whole units. Change --cluster.", SPLIT_UNITS, "sensitivity"),
+    Rule(
+        "{1[0]} takes the effects of --absorb as dummies, and their {levels:,} levels would pass "
+        "the limit of {limit:,} columns. Absorb fewer or coarser effects, or leave {1[0]} out.",
+        MANY_LEVELS,
+        [*_models(lambda m: not m.sweeping), *_CR2, "--bias-correct"],
+    ),
+    Rule(
+        "{1} takes the effects of --absorb as dummies, and their {levels:,} levels would pass the "
+        "limit of {limit:,} columns. Absorb fewer or coarser effects.",
+        MANY_LEVELS,
+        "diagnose",
+    ),
     Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--bias-correct"),
     Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--absorb", _models(lambda m: m.two_stage)),
 ]

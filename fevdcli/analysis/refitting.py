@@ -1,15 +1,16 @@
 """Fitting the models again on resampled panels, for the jackknife and the bootstrap."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..catalog import Model
+from ..catalog import MODELS, loaded
 from ..errors import EstimationError, counted
-from ..inference.covariances.resampling import Resamples
+from ..inference.covariances.resampling import Resamples, Resampling
 from ..inference.fit import Fit
 from ..linear.problem import Problem
 from ..linear.reweighting import Reweighting, in_order, reweighting
@@ -17,20 +18,27 @@ from ..panel.panel import reduced_panel
 from ..panel.reduction import Reducer
 from ..passes import progress
 from ..passes.folds import HeldRows
-from ..transformations.steps import Steps, differences, transformed
+from ..spec import Spec
+from ..transformations.steps import Steps, steps_for, transformed
 
 _ANNOUNCED_ROWS = 1_000_000
 
 Estimator = Callable[[Problem], Fit]
 
 
+def estimator(name: str, spec: Spec) -> Estimator:
+    corrected = spec.bias_correct and "bias_correct" in MODELS[name].takes
+    found: Estimator = loaded(f"models.{'bias_corrected' if corrected else name}.{name}")
+    return found
+
+
 class RowRedraw:
-    """Builds each draw from its rows, and transforms it anew."""
+    """Builds each draw from its rows."""
 
     draws_at_once = 1
 
-    def __init__(self, problem: Problem, steps: Steps, ranks: Array | None) -> None:
-        self._problem, self._steps, panel = problem, steps, problem.panel
+    def __init__(self, problem: Problem, ranks: Array | None) -> None:
+        self._problem, panel = problem, problem.panel
         rows = int(panel.moments.n_rows)
         if rows > _ANNOUNCED_ROWS:
             megabytes = 3 * 8 * rows * (panel.moments.width + 3) >> 20
@@ -50,45 +58,84 @@ class RowRedraw:
         block = self._rows.take(rows)
         # A unit drawn twice is two units; a period drawn twice gives each unit its row twice.
         copy = np.arange(len(rows)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-        labels = block.unit + base.n_codes * copy * base.clusters_hold_units
-        block = replace(block, unit=np.unique(labels, return_inverse=True)[1], clusters=())
-        held, reducer = HeldRows([block]), Reducer(base.moments.width - 1)
+        unit = _without_gaps(block.unit + base.n_codes * copy * base.clusters_hold_units)
+        effects = tuple(map(_without_gaps, block.effects))
+        held = HeldRows([replace(block, unit=unit, clusters=(), effects=effects)])
+        reducer = Reducer(base.moments.width - 1)
         held.scan(reducer, "")
         panel = reduced_panel(held, reducer, base.moments.shift, base.is_float32, base.periods)
-        if base.moments.by_period is not None:
-            if not panel.balanced:
-                raise EstimationError("the draw is not balanced")
-            panel = panel.with_period_values()
-        return transformed(replace(self._problem, panel=panel), self._steps).problem
+        return replace(self._problem, panel=replace(panel, is_draw=True))
+
+
+def _without_gaps(codes: Array) -> Array:
+    return np.asarray(np.cumsum(np.bincount(codes) > 0) - 1).take(codes)
 
 
 # Each makes the `problem` of some draws, which count its `clusters` in that order.
 Redraw = Reweighting | RowRedraw
 
 
-def redrawing(base: Problem, steps: Steps, problem: Problem, models: Sequence[Model]) -> Redraw:
-    """The quickest way that is exact. `problem` is what the `steps` made of `base`."""
-    panel, spec = base.panel, base.spec
-    ranks = panel.cluster_ranks and panel.cluster_ranks()
-    if panel.clusters_hold_units and not spec.ar1 and not any(m.reads_rows for m in models):
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Some models that are fitted on each draw of one problem."""
+
+    problem: Problem
+    ranks: Array | None  # the order of the clusters by name
+    needs_rows: bool
+    fits: dict[str, Fit] = field(default_factory=dict)  # on the full sample
+    steps: dict[str, Steps] = field(default_factory=dict)  # which each draw goes through anew
+
+    def resampling(self) -> Resampling:
+        problem, spec, models = self.problem, self.problem.spec, map(MODELS.__getitem__, self.fits)
         # Unscaled means, and each period's values, are more than the means times a weight.
         special = any(model.needs_balance or model.needs_instruments for model in models)
-        return reweighting(problem, ranks, special or spec.ht_style == "stata")
-    if panel.differences and differences in steps:  # they reach back to rows outside the sample
-        return RowRedraw(problem, (), ranks)
-    return RowRedraw(base, steps, ranks)
+        redraw: Redraw = (
+            RowRedraw(problem, self.ranks)
+            if self.needs_rows
+            else reweighting(problem, self.ranks, special or spec.ht_style == "stata")
+        )
+        refit, reps, seed = partial(self._refitted, redraw), spec.reps or 0, spec.seed or 0
+        return Resampling(
+            refit, redraw.clusters, redraw.draws_at_once, reps, seed, problem.panel.dyads
+        )
 
-
-def refitted(redraw: Redraw, models: Sequence[tuple[Estimator, Fit]], draws: Resamples) -> Array:
-    """The models' coefficients side by side, a row for each draw. A model has NaN where a draw
-    fails, or does not identify the same terms as its fit on the full sample."""
-    found = [np.full((len(draws), len(full.names)), np.nan) for _, full in models]
-    with suppress(EstimationError):
+    def _refitted(self, redraw: Redraw, draws: Resamples) -> Array:
+        """The models' coefficients side by side, a row for each draw. A model has NaN where a draw
+        fails, or does not identify the same terms as the full sample."""
         problem = redraw.problem(draws)
-        for coef, (estimator, full) in zip(found, models, strict=True):
+        after, found, used = cache(partial(transformed, problem)), [], {problem}
+        for name, full in self.fits.items():
+            found.append(np.full((len(draws), len(full.names)), np.nan))
             with suppress(EstimationError):
-                fit = estimator(problem)
-                same_terms = (fit.kept == full.kept).all(axis=-1, keepdims=True)
-                coef[:] = np.where(same_terms, fit.coef, np.nan)
-        problem.release()
-    return np.hstack(found)
+                used.add(ready := after(self.steps[name]).problem)
+                found[-1][:] = _coefficients(estimator(name, problem.spec)(ready), full)
+        for one in used:
+            one.release()
+        return np.hstack(found)
+
+
+def _coefficients(draw: Fit, full: Fit) -> Array | float:
+    """Of the full sample's terms. The hidden ones that stand for absorbed effects may differ."""
+    place_of = {name: place for place, name in enumerate(draw.names)}
+    if not place_of.keys() >= set(full.names):
+        return np.nan
+    places = [place_of[name] for name in full.names]
+    same_terms = (draw.kept[..., places] == full.kept).all(axis=-1, keepdims=True)
+    return np.where(same_terms, draw.coef[..., places], np.nan)
+
+
+def refits_of(base: Problem, fits: dict[str, Fit], problems: dict[str, Problem]) -> list[Refits]:
+    """The quickest ways that are exact. `problems` are what each model's steps made of `base`."""
+    panel, spec = base.panel, base.spec
+    ranks = panel.cluster_ranks and panel.cluster_ranks()
+    all_need_rows = spec.ar1 or spec.absorb or spec.bias_correct or not panel.clusters_hold_units
+    found: dict[tuple[Problem, bool], Refits] = {}
+    for name, fit in fits.items():
+        model = MODELS[name]
+        needs_rows = bool(all_need_rows or model.reads_rows)
+        # Differences that reach back to rows outside the sample cannot be made from a draw.
+        anew = needs_rows and not (model.differenced and panel.differences)
+        drawn = base if anew else problems[name]
+        refits = found.setdefault((drawn, needs_rows), Refits(drawn, ranks, needs_rows))
+        refits.fits[name], refits.steps[name] = fit, steps_for(model, spec) if anew else ()
+    return list(found.values())

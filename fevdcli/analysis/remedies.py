@@ -47,8 +47,7 @@ def accepts(study: Study, **changes: Any) -> bool:
     by_unit = not spec.cluster or covariance_kind(spec.vcov).dyadic
     panel = replace(study.panel, clusterings=()) if by_unit else study.panel
     try:
-        settled, distributed = settle(spec, study.command)[0], study.sample.scanner is not None
-        check_shape(settled, study.command, panel, distributed)
+        check_shape(settle(spec, study.command)[0], study.command, panel, study.sample)
     except InputError:
         return False
     return True

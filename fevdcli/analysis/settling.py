@@ -3,11 +3,20 @@
 from dataclasses import replace
 
 from ..catalog import DEFAULT_MODELS, MODELS, covariance_kind, covariance_name, models_taking
-from ..combinations import FOR_EVERY_MODEL, SPLIT_UNITS, VARYING_WEIGHTS, check_choices, choices_of
+from ..combinations import (
+    FOR_EVERY_MODEL,
+    MANY_LEVELS,
+    SPLIT_UNITS,
+    VARYING_WEIGHTS,
+    check_choices,
+    choices_of,
+)
 from ..errors import InputError, listing
 from ..panel.panel import Panel
+from ..sample.sample import Sample
 from ..settings import flag
 from ..spec import DEFAULT_FEVD_SE, DEFAULT_HT_STYLE, DEFAULT_REPS, DEFAULT_SEED, Spec
+from ..terms.roles import MAX_COLUMNS
 
 
 def settle(spec: Spec, command: str) -> tuple[Spec, list[str]]:
@@ -67,12 +76,15 @@ def fits_hausman_taylor(spec: Spec) -> bool:
     return spec.ht_style is not None
 
 
-def check_shape(spec: Spec, command: str, panel: Panel, distributed: bool) -> None:
+def check_shape(spec: Spec, command: str, panel: Panel, sample: Sample) -> None:
     """The refusals that only the data can reveal."""
+    levels = sum(encoder.count for encoder in sample.effect_encoders)
     facts = {
         VARYING_WEIGHTS: panel.weights_vary,
         SPLIT_UNITS: panel.clusters_cut_units,
-        "--scheduler": distributed,
+        MANY_LEVELS: spec.absorb and levels + len(sample.variables) > MAX_COLUMNS,
+        "--scheduler": sample.scanner,
     }
     chosen = choices_of(spec, command) + [fact for fact, holds in facts.items() if holds]
-    check_choices(chosen, weights=spec.weights, cluster=",".join(spec.cluster))
+    columns = {"weights": spec.weights, "cluster": ",".join(spec.cluster)}
+    check_choices(chosen, None, **columns, levels=levels, limit=MAX_COLUMNS)

@@ -100,7 +100,7 @@ def _load_study(
     panel, row_notes = load_panel(sample)
     units, clusters = sample.encoders[0], sample.encoders[:2][-1]
     panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
-    check_shape(spec, command, panel, scanner is not None)
+    check_shape(spec, command, panel, sample)
     roles = column_roles(spec, sample.variables, panel, endog, instrumented)
     dynamics = find_dynamics(sample, roles)
     effects = ["#".join(encoder.columns) for encoder in sample.effect_encoders]
@@ -143,7 +143,8 @@ def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Dyads 
 def _by_unit_only(spec: Spec, roles: TermRoles) -> bool:
     """Whether nothing will need single rows again."""
     models = [MODELS[name] for name in spec.models]
-    by_row = roles.clusters or spec.absorb or spec.ar1 or any(model.needs_time for model in models)
+    by_row = roles.clusters or spec.absorb or spec.ar1 or spec.bias_correct
+    by_row = by_row or any(model.needs_time for model in models)
     return bool(models) and covariance_kind(spec.vcov).clustered and not by_row
 
 

@@ -121,7 +121,7 @@ COMMANDS = {
         f"{_WAGES} --time year",
         "commands.diagnose.report.run",
         group=Spec,
-        takes=(*_TESTED, "ht_style", "instrumented", "instruments", "lags"),
+        takes=(*_TESTED, "ht_style", "instrumented", "instruments", "lags", "absorb"),
     ),
     "sensitivity": Command(
         "How FEVD's coefficient on --z moves if z is correlated with the unit effect.",

@@ -13,7 +13,6 @@ from .crosstab import CrossTab, connected_groups, cross_tab
 from .solver import NormalEquations
 
 MAX_EXACT_LEVELS = 1000
-_MOST_PEELINGS = 100
 
 
 class Dummies:
@@ -54,7 +53,7 @@ class Dummies:
             into[second] += table.matrix.T @ own[first]
         return product
 
-    @cached_property
+    @property
     def equations(self) -> NormalEquations:
         _ = self._cross_tabs  # before the threads that share them start
         return NormalEquations(self.gram_times, 1 / self.totals, self.on_iteration)
@@ -79,20 +78,30 @@ class Dummies:
             for place in range(1, len(self.factors))
         )
 
-    def unit_groups(self, unit: Array, by_unit: Sequence[CrossTab]) -> list[Array]:
+    def unit_groups(self, unit: Array, by_unit: Sequence[CrossTab], is_copy: Array) -> list[Array]:
         """S, the time-invariant part: for each factor, the connected groups of units.
 
-        A row that is alone in some level has a dummy of its own, and so joins no units.
+        A row that is alone in some level, but for its copies in a bootstrap draw, has a dummy of
+        its own, and so joins no units.
         """
-        factors, n_units = list(self.factors), len(by_unit[0].groups)
-        for _ in range(_MOST_PEELINGS):
-            counts = [np.bincount(codes) for codes in factors]
-            if not any((count == 1).any() for count in counts):
-                break
-            shared = np.all(
-                [count[codes] > 1 for count, codes in zip(counts, factors, strict=True)], axis=0
-            )
-            unit, factors = unit[shared], [codes[shared] for codes in factors]
-        if len(unit) == len(self.weight):
+        joins = ~singletons(self.factors, is_copy)
+        if joins.all():
             return [table.groups for table in by_unit]
-        return list(ordered_map(lambda codes: connected_groups(unit, codes, n_units), factors))
+        unit, n_units = unit[joins], len(by_unit[0].groups)
+        return list(
+            ordered_map(
+                lambda codes: connected_groups(unit, codes[joins], n_units), [*self.factors]
+            )
+        )
+
+
+def singletons(factors: Sequence[Array], uncounted: Array | None = None) -> Array:
+    """The rows that are alone in some level, and those that are alone once these are gone."""
+    found = np.zeros(len(factors[0]), bool)
+    counts_for = np.ones(len(found)) if uncounted is None else 1.0 - uncounted
+    while True:
+        is_lone = [np.bincount(codes, counts_for) == 1 for codes in factors]
+        if not any(levels.any() for levels in is_lone):
+            return found
+        found |= np.any([lone[codes] for lone, codes in zip(is_lone, factors, strict=True)], axis=0)
+        counts_for[found] = 0

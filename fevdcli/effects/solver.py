@@ -12,6 +12,7 @@ from ..passes.progress import Advance
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 10_000
+SMALLEST_EIGENVALUE = 1e-10  # of A, once its diagonal is scaled to 1
 _COLUMNS_AT_ONCE = 16  # a product with A holds a value for each unit and column
 
 
@@ -60,12 +61,15 @@ class NormalEquations:
             "their levels are too weakly connected. Absorb fewer or coarser effects"
         )
 
+    def scaled_matrix(self, scale: Array) -> Array:
+        """A itself, with its rows and columns times `scale`."""
+        basis = np.diag(scale)
+        columns = [self.times(basis[:, run]) for run in unit_slices(len(scale), _COLUMNS_AT_ONCE)]
+        return np.asarray(scale[:, None] * np.hstack(columns))
+
     def exact_rank(self) -> int:
-        root = np.diag(np.sqrt(self.preconditioner))
-        columns = [self.times(root[:, run]) for run in unit_slices(len(root), _COLUMNS_AT_ONCE)]
-        return int(
-            (np.linalg.eigvalsh(root.diagonal()[:, None] * np.hstack(columns)) > 1e-10).sum()
-        )
+        values = np.linalg.eigvalsh(self.scaled_matrix(np.sqrt(self.preconditioner)))
+        return int((values > SMALLEST_EIGENVALUE).sum())
 
 
 def _column_products(left: Array, right: Array) -> Array:

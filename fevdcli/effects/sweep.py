@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, partial, reduce
 from threading import Lock
 
@@ -18,11 +18,34 @@ from ..passes.folds import collect
 from ..passes.parallel import at_once, ordered_map
 from .crosstab import CrossTab, cross_tab
 from .dummies import MAX_EXACT_LEVELS, Dummies
-from .solver import NormalEquations
+from .solver import SMALLEST_EIGENVALUE, NormalEquations
 
 _ANNOUNCED_MEGABYTES = 500
 _MOST_EXACT_UNITS = 200
 _PROBED_UNITS = 5000  # probes times units
+
+
+class _Iterations:
+    """Shows the progress of the threads that solve for the effects, and stops them all together."""
+
+    def __init__(self) -> None:
+        self._advance: progress.Advance = lambda done: None
+        self._lock, self._abandoned = Lock(), False
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        with progress.task("Absorbing effects", None) as self._advance:
+            try:
+                yield
+            except BaseException:
+                self._abandoned = True
+                raise
+
+    def count(self, done: int) -> None:
+        if self._abandoned:
+            raise CancelledError
+        with self._lock:
+            self._advance(done)
 
 
 class Sweep:
@@ -31,15 +54,14 @@ class Sweep:
     def __init__(self, panel: Panel, names: Sequence[str]) -> None:
         self.panel, self.names = panel, names
         self.size = panel.moments.size
-        self._advance: progress.Advance = lambda done: None
-        self._lock, self._abandoned = Lock(), False
+        self._iterations = _Iterations()
         self._groups_weighted: dict[bytes, Dummies] = {}
 
     @cached_property
     def blocks(self) -> list[Block]:
         count, width = int(self.panel.moments.n_rows), self.panel.moments.width
         megabytes = 8 * count * (width + 12 * len(self.names)) >> 20
-        if megabytes > _ANNOUNCED_MEGABYTES:
+        if megabytes > _ANNOUNCED_MEGABYTES and not self.panel.is_draw:
             progress.announce(
                 f"--absorb holds {counted(count, 'row')} in memory (about {megabytes:,} MB)."
             )
@@ -61,7 +83,7 @@ class Sweep:
 
     @cached_property
     def dummies(self) -> Dummies:
-        return Dummies(self.rows.effects, self.ones**2, self._on_iteration)
+        return Dummies(self.rows.effects, self.ones**2, self._iterations.count)
 
     @cached_property
     def _by_unit(self) -> list[CrossTab]:
@@ -74,38 +96,33 @@ class Sweep:
         return np.vstack([table.matrix.T @ by_unit for table in self._by_unit])
 
     @cached_property
-    def _within(self) -> NormalEquations:
-        """D'QD = D'D − B'diag(1/T_i)B."""
-        pooled, by_unit = at_once(lambda: self.dummies.equations, lambda: self._by_unit)
-
-        def times(alpha: Array) -> Array:
-            return pooled.times(alpha) - self._level_sums(self.effect_means(alpha))
-
+    def _within_diagonal(self) -> Array:
+        _, by_unit = at_once(lambda: self.dummies.equations, lambda: self._by_unit)
         whole, shares = self.dummies.totals, 1 / self.size[:, None]
         diagonal = whole - np.vstack([table.matrix.power(2).T @ shares for table in by_unit])[:, 0]
-        preconditioner = 1 / np.where(diagonal > 1e-10 * whole, diagonal, np.inf)
-        return NormalEquations(times, preconditioner, self._on_iteration)
+        return np.where(diagonal > 1e-10 * whole, diagonal, np.inf)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Around the threads that use it: shows their progress, and stops them all together."""
+    @property
+    def _within(self) -> NormalEquations:
+        """D'QD = D'D − B'diag(1/T_i)B."""
+
+        def times(alpha: Array) -> Array:
+            return self.dummies.gram_times(alpha) - self._level_sums(self.effect_means(alpha))
+
+        return NormalEquations(times, 1 / self._within_diagonal, self._iterations.count)
+
+    def running(self) -> AbstractContextManager[None]:
+        """Around the threads that use it."""
         _ = self.dummies  # before the threads that share them start
-        with progress.task("Absorbing effects", None) as self._advance:
-            try:
-                yield
-            except BaseException:
-                self._abandoned = True  # so that the other threads stop too
-                raise
-
-    def _on_iteration(self, done: int) -> None:
-        if self._abandoned:
-            raise CancelledError
-        with self._lock:  # columns are solved on several threads
-            self._advance(done)
+        return self._iterations.shown()
 
     @cached_property
     def unit_groups(self) -> list[Array]:
-        return self.dummies.unit_groups(self.rows.unit, self._by_unit)
+        is_copy = np.zeros(len(self.rows), bool)
+        if self.panel.is_draw:  # a bootstrap puts the copies of a row next to it
+            places = np.concatenate([np.asarray(block.rows) for block in self.blocks])
+            is_copy[1:] = places[1:] == places[:-1]
+        return self.dummies.unit_groups(self.rows.unit, self._by_unit, is_copy)
 
     @cached_property
     def between_rank(self) -> int:
@@ -116,6 +133,21 @@ class Sweep:
         if sum(self.dummies.levels) <= MAX_EXACT_LEVELS:
             return self._within.exact_rank()
         return self.dummies.rank - self.between_rank
+
+    def basis(self) -> tuple[Array, Array]:
+        """Two sets of (levels, K) effects that span D with the constant, and have no collinear
+        column: those that never change within a unit, and the others. For few levels only."""
+        root = self.dummies.totals[:, None] ** -0.5
+        values, vectors = np.linalg.eigh(self._within.scaled_matrix(root[:, 0]))
+        changes = values > SMALLEST_EIGENVALUE
+        changing = root * vectors[:, changes] / np.sqrt(values[changes])
+        still = root * vectors[:, ~changes]
+        means = self.effect_means(still)
+        means -= self.size @ means / self.size.sum()
+        values, vectors = np.linalg.eigh(means.T * self.size @ means)
+        differs = values > SMALLEST_EIGENVALUE
+        invariant = still @ vectors[:, differs] / np.sqrt(values[differs])
+        return invariant * np.sqrt(self.size.sum()), changing * np.sqrt(self.size.sum())
 
     def effects_on(self, block: Block, alpha: Array) -> Array:
         """Dα on a block, (K, rows), for (levels, K) effects."""

@@ -100,7 +100,7 @@ class Fit:
     left_out: dict[str, str] = field(default_factory=dict)  # terms not in `names`, with the reason
     details: Callable[[], Details] = Details
     by_unit: Callable[[], dict[str, Array]] = dict  # the unit effects and their kin
-    absorbed_effects: Callable[[], Array] | None = None  # their sum on each row
+    absorbed_effects: Callable[[], tuple[Array, Array]] | None = None  # rows of the file, and sums
     influence: Influence | None = None
     test_instruments: Callable[[Sandwich, float], InstrumentEvidence] | None = None  # at a level
     bias_corrected: bool = False

@@ -41,6 +41,7 @@ class Panel:
     periods: Periods | None = None
     periods_seen: PeriodsSeen | None = None
     weights_vary: bool = False
+    is_draw: bool = False  # of resampling, which wants only coefficients
     dyads: Dyads | None = None  # under a dyadic covariance
     varying_rows: Rows | None = None  # the same rows, cheaper for lacking the invariant columns
     products: Sequence[ProductPiece] | None = None  # each unit's own, if the first pass kept them

@@ -25,11 +25,13 @@ class ColumnRoles:
     absorbed_instruments: Sequence[int] = ()  # no longer among `instruments`
     z_taken_as_x: Sequence[int] = ()  # in X only because stage 2 cannot estimate them
     effects: Sequence[str] = ()  # the names of those in --absorb, which are no columns
+    dummies: Sequence[int] = ()  # hidden columns for those effects, where they are not swept out
     x1_as_read: Sequence[int] | None = None  # copies of X1 from before they were swept out
 
     @property
     def regressors(self) -> list[int]:
-        return sorted([*self.x, *self.z])
+        """The dummies go first, since of collinear columns a model omits the later."""
+        return [*self.dummies, *sorted({*self.x, *self.z} - {*self.dummies})]
 
     @property
     def rarely_changing(self) -> list[int]:

@@ -20,9 +20,11 @@ def in_time_order(block: Block, line: Array) -> tuple[Block, Array]:
 
 
 def differenced(line: Array, block: Block) -> Block:
+    """A difference has two levels of each absorbed effect: its own, and then the earlier row's."""
     block, later = in_time_order(block, line)
-    differences = block.take(later)
-    return differences.with_values(differences.values - block.values[..., later - 1])
+    now = block.take(later)
+    effects = (*now.effects, *(codes[later - 1] for codes in block.effects))
+    return replace(now, values=now.values - block.values[..., later - 1], effects=effects)
 
 
 def prais_winsten(line: Array, rho: float, block: Block) -> Block:

@@ -1,29 +1,35 @@
-"""A fit on columns from which effects were swept out, as the user sees it."""
+"""A fit with absorbed effects, as the user sees it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..catalog import Model
-from ..effects.sweep import Sweep
+from ..catalog import Model, mean_term
 from ..inference.fit import Details, Fit, Stats
 from ..panel.moments import CONSTANT, Moments
-from .absorbing import AbsorbedForm
+from ..passes.blocks import Block
+from .absorbing import AbsorbedForm, AbsorbedForms
 
 
-def without_hidden(form: AbsorbedForm, sweep: Sweep, fit: Fit, model: Model) -> Fit:
-    """No leaks, and no constant, which the effects span."""
+def without_hidden(form: AbsorbedForm, forms: AbsorbedForms | None, fit: Fit, model: Model) -> Fit:
+    """No leaks or dummies, and no constant, which the effects span. `forms` are those of the same
+    rows in levels; first differences have none."""
     roles, absorbed = form.problem.roles, form.problem.absorbed
-    spanned = roles.named(form.spanned)
-    hidden = [*roles.named([CONSTANT, *absorbed.leaks]), *spanned]
-    shown = replace(fit, third_stage=None).only(~np.isin(fit.names, hidden))
+    spanned, dummies = roles.named(form.spanned), roles.named(roles.dummies)
+    if model.removes_units:
+        spanned += roles.named(form.made_invariant)
+    hidden = [*roles.named([CONSTANT, *absorbed.leaks]), *dummies, *spanned]
+    shown = replace(fit, third_stage=None).only(
+        ~np.isin(fit.names, [*hidden, *map(mean_term, dummies)])
+    )
 
     def details() -> Details:
         found = shown.details()
-        stats = _fit_with_effects(dict(found.stats), model, form, sweep.panel.moments)
+        stats = _fit_with_effects(dict(found.stats), model, form, forms) if forms else found.stats
         notes = list(found.notes)
-        if form.made_invariant:
+        if form.made_invariant and model.unit_effects and not model.removes_units:
             notes.append(
                 f"{roles.listed(form.made_invariant)} changes only as the absorbed effects do, "
                 "so what is left of it is treated as --z"
@@ -33,41 +39,55 @@ def without_hidden(form: AbsorbedForm, sweep: Sweep, fit: Fit, model: Model) -> 
                 "dropped from the instruments, as spanned by the absorbed effects: "
                 + roles.listed(roles.absorbed_instruments)
             )
-        df = absorbed.within + absorbed.between + len(absorbed.leaks)
+        estimated = set(dummies) - {*fit.collinear_terms, *fit.left_out}
+        df = absorbed.within + absorbed.between + len(absorbed.leaks) + len(estimated)
         stats, nearly = stats | {"df_absorbed": df}, roles.named(form.nearly_spanned)
         return replace(found, stats=stats, notes=notes, nearly_spanned=nearly)
 
-    def effects() -> Array:
-        """What the fit explains on each row beyond its visible terms."""
-        coef = dict(zip(fit.names, fit.coef, strict=True))
-        weights = np.array([-coef.get(name, 0.0) for name in roles.names])
-        weights[list(roles.x1_as_read or ())], weights[roles.y] = 0, 1
-        shift = sweep.panel.moments.shift
-        on_raw = weights[: len(shift)]
-        gaps = [on_raw @ block.values - weights @ form.columns_on(block) for block in sweep.blocks]
-        return np.asarray(np.concatenate(gaps) / sweep.ones + on_raw @ shift + coef["_cons"])
-
-    left_out = shown.left_out | dict.fromkeys(spanned, "absorbed")
+    left_out = {term: cause for term, cause in shown.left_out.items() if term not in dummies}
+    left_out |= dict.fromkeys(spanned, "absorbed")
+    effects = partial(_effects, form, forms.sweep.panel.moments.shift if forms else None, fit)
     return replace(shown, details=details, left_out=left_out, absorbed_effects=effects)
 
 
-def _fit_with_effects(stats: Stats, model: Model, form: AbsorbedForm, raw: Moments) -> Stats:
+def _effects(form: AbsorbedForm, shift: Array | None, fit: Fit) -> tuple[Array, Array]:
+    """The rows' places in the file, and what the fit explains on each beyond its visible terms."""
+    roles, coef = form.problem.roles, dict(zip(fit.names, fit.coef, strict=True))
+    weights = np.array([-coef.get(name, 0.0) for name in roles.names])
+    weights[list(roles.x1_as_read or ())], weights[roles.y] = 0, 1
+    on_raw = weights[: len(form.blocks[0].values)]
+    level = 0 if shift is None else on_raw @ shift + coef["_cons"]
+
+    def on(block: Block) -> Array:
+        gaps = on_raw @ block.values - weights @ form.columns_on(block)
+        return np.asarray(gaps / block.scaled(np.ones(len(block))) + level)
+
+    places = np.concatenate([np.asarray(block.rows) for block in form.blocks])
+    return places, np.concatenate(list(map(on, form.blocks)))
+
+
+def _fit_with_effects(
+    stats: Stats, model: Model, form: AbsorbedForm, forms: AbsorbedForms
+) -> Stats:
     """R² as with explicit dummies, which is that of y itself. `r2_net` is that of what the
     effects leave of y."""
-    if model.unit_rows:  # its outcome, the unit effects, holds an arbitrary share of the others
-        return {}
-    y, swept = form.problem.roles.y, form.problem.moments
-    within, between = (
-        np.array([np.square(getattr(moments, part)[:, y]).sum() for moments in (swept, raw)])
-        for part in ("within", "between")
-    )
-    total = within + between
-    if model.removes_units:  # its unit effects hold an arbitrary share of the absorbed ones
+    if model.unit_rows:  # the unit effects hold an arbitrary share of the absorbed ones
+        return {name: stats[name] for name in ("r2_between", "rmse") if name in stats}
+    y, own, raw = form.problem.roles.y, form.problem.moments, forms.sweep.panel.moments
+
+    def rescaled(name: str, moments: Moments) -> Array:
+        """An R² of the form's y, as one of the y of other `moments`."""
+        lengths = (
+            np.linalg.norm(m.within, axis=0) if name == "r2_within" else m.lengths
+            for m in (own, moments)
+        )
+        return np.asarray(1 - (1 - stats[name]) * np.divide(*(one[y] for one in lengths)) ** 2)
+
+    if model.removes_units:
         stats = {"sigma_e": stats["sigma_e"], "r2_within": stats["r2_within"]}
-        stats["r2_net"] = stats["r2_within"]
+        stats["r2_net"] = rescaled("r2_within", forms.within.problem.moments)
     if not model.unit_effects:
-        stats["r2_net"] = stats["r2"]
-    for name, squares in (("r2", total), ("r2_adjusted", total), ("r2_within", within)):
-        if name in stats:
-            stats[name] = 1 - (1 - stats[name]) * squares[0] / squares[1]
-    return stats
+        stats["r2_net"] = rescaled("r2", forms.pooled.problem.moments)
+    return stats | {
+        name: rescaled(name, raw) for name in ("r2", "r2_adjusted", "r2_within") if name in stats
+    }

@@ -36,6 +36,7 @@ ColumnsOn = Callable[[Block], Array]  # a form's (columns, rows) values on a blo
 @dataclass(frozen=True, eq=False)
 class AbsorbedForm:
     problem: Problem
+    blocks: Sequence[Block]  # of the sample
     columns_on: ColumnsOn
     spanned: Sequence[int]  # the regressors of which the effects leave nothing
     nearly_spanned: Sequence[int]  # what is left of these may be how the file rounded them
@@ -46,7 +47,7 @@ def _varying_only(panel: Panel, varying: Array) -> Panel:
     return replace(panel, moments=panel.moments.varying_only(np.append(varying, False)))
 
 
-def _without_instruments(roles: ColumnRoles, spanned: Array) -> ColumnRoles:
+def without_instruments(roles: ColumnRoles, spanned: Array) -> ColumnRoles:
     absorbed = [column for column in roles.instruments if spanned[column]]
     left = [column for column in roles.instruments if not spanned[column]]
     return replace(roles, instruments=left, absorbed_instruments=absorbed)
@@ -82,7 +83,7 @@ class AbsorbedForms:
         noise = np.append(noise[list(sources)], np.full(n_leaks, _SOLVER_NOISE))
         return self.sweep.panel.with_columns(self.sweep.blocks, columns_on, noise)
 
-    @property
+    @cached_property
     def pooled(self) -> AbsorbedForm:
         """The residuals of every column on D."""
         sweep, columns = self.sweep, range(len(self._length))
@@ -100,10 +101,10 @@ class AbsorbedForms:
         columns_on = partial(residuals, zeroed=np.flatnonzero(spanned).tolist())
         if spanned.any():
             panel = self._panel(columns_on, columns)
-        roles = _without_instruments(self._roles, spanned)
+        roles = without_instruments(self._roles, spanned)
         problem = Problem(panel, roles, self._spec, Absorbed(sweep.dummies.rank - 1))
         nearly = self._regressors(~spanned & (left < NEARLY_SPANNED * self._length))
-        return AbsorbedForm(problem, columns_on, self._regressors(spanned), nearly)
+        return AbsorbedForm(problem, sweep.blocks, columns_on, self._regressors(spanned), nearly)
 
     @cached_property
     def within(self) -> AbsorbedForm:
@@ -126,14 +127,16 @@ class AbsorbedForms:
         self._require_outcome(vanishes & varied)
         panel = _varying_only(panel, ~vanishes)
         roles = replace(roles, constant_in_time=np.flatnonzero(vanishes).tolist())
-        roles = _without_instruments(roles, vanishes & varied)
+        roles = without_instruments(roles, vanishes & varied)
         problem = Problem(panel, roles, self._spec, Absorbed(rank))
-        return AbsorbedForm(problem, swept, self._regressors(vanishes & varied), nearly)
+        return AbsorbedForm(
+            problem, sweep.blocks, swept, self._regressors(vanishes & varied), nearly
+        )
 
     @cached_property
     def weighted(self) -> AbsorbedForm:
         """For a second stage with weights T_i."""
-        return self._two_stage(self.sweep.size, with_traces=True)
+        return self._two_stage(self.sweep.size, with_traces=not self.sweep.panel.is_draw)
 
     @property
     def unweighted(self) -> AbsorbedForm:
@@ -142,7 +145,8 @@ class AbsorbedForms:
     @property
     def quasi_demeaned(self) -> AbsorbedForm:
         """For HT. These weights rest on its variance components, which are therefore settled."""
-        found = variance_components(self.weighted.problem)
+        found = variance_components(own := replace(self.weighted.problem))
+        own.release()
         proportional = not np.ptp(found.space.scale)
         form = self.weighted if proportional else self._two_stage(found.space.weight)
         problem = replace(form.problem)
@@ -183,7 +187,7 @@ class AbsorbedForms:
         # Only an instrumented z has a use for what the effects leave of an instrument's means.
         means_used = not set(roles.z).isdisjoint(roles.instrumented)
         lost_instruments = ~still_varies & (spanned | (varied & (not means_used)))
-        new_roles = _without_instruments(self._roles_after(x1), lost_instruments)
+        new_roles = without_instruments(self.roles_after(x1), lost_instruments)
         unit_level = [*new_roles.z, *roles.instruments, *range(width, len(sources))]
         if not self._has_full_rank(new_roles.x):  # a combination of them will join Z
             unit_level += new_roles.x
@@ -222,9 +226,9 @@ class AbsorbedForms:
         moved = [column for column in within.spanned if column not in lost]
         problem = Problem(panel, new_roles, self._spec, absorbed)
         nearly += within.nearly_spanned
-        return AbsorbedForm(problem, columns_on, lost, nearly, moved)
+        return AbsorbedForm(problem, sweep.blocks, columns_on, lost, nearly, moved)
 
-    def _roles_after(self, copies: Sequence[int]) -> ColumnRoles:
+    def roles_after(self, copies: Sequence[int]) -> ColumnRoles:
         """An x that changes only as the effects do is time-invariant, and joins Z. It is a
         combination with D, so in HT it is endogenous whenever --endog is given."""
         roles, moved = self.within.problem.roles, set(self.within.spanned)

@@ -9,7 +9,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..catalog import Model, Sweeping
+from ..catalog import Model, Sweeping, covariance_kind
 from ..errors import EstimationError, require
 from ..inference.fit import Fit
 from ..linear.problem import Problem
@@ -22,7 +22,8 @@ from ..panel.transforms import differenced, prais_winsten
 from ..passes.parallel import at_once
 from ..spec import Spec
 from .absorbed_fit import without_hidden
-from .absorbing import AbsorbedForm, absorbed_forms
+from .absorbing import AbsorbedForm, AbsorbedForms, absorbed_forms
+from .explicit_dummies import with_differenced_dummies, with_dummies
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,16 @@ def steps_for(model: Model, spec: Spec) -> Steps:
     steps: list[Step] = [differences] if model.differenced else []
     if spec.ar1:
         steps.append(PraisWinsten(model.unit_effects))
-    if spec.absorb and model.sweeping:
-        steps.append(Absorbing(model.sweeping))
+    if spec.absorb:
+        corrected = spec.bias_correct and "bias_correct" in model.takes
+        if model.differenced:
+            steps.append(dummies_of_differences)
+        elif model.sweeping and not (corrected or covariance_kind(spec.vcov).bias_reduced):
+            steps.append(Absorbing(model.sweeping))
+        else:
+            steps.append(explicit_dummies)
+    if model.needs_balance:
+        steps.append(period_values)
     return tuple(steps)
 
 
@@ -122,6 +131,12 @@ class PraisWinsten:
         return float(np.average(slopes, weights=pairs[usable]))
 
 
+def period_values(before: Transformed) -> Transformed:
+    panel = before.problem.panel
+    require(panel.balanced, "it needs a balanced panel. Use ht, or balance the sample with --where")
+    return replace(before, problem=replace(before.problem, panel=panel.with_period_values()))
+
+
 @dataclass(frozen=True)
 class Absorbing:
     """The effects of --absorb swept out, under the weights that a model's stages use."""
@@ -130,6 +145,18 @@ class Absorbing:
 
     def __call__(self, before: Transformed) -> Transformed:
         forms = absorbed_forms(before.problem)
-        form: AbsorbedForm = getattr(forms, self.sweeping)
-        as_shown = partial(without_hidden, form, forms.sweep)
-        return replace(before, problem=form.problem, as_shown=as_shown)
+        return _hiding(getattr(forms, self.sweeping), forms)
+
+
+def explicit_dummies(before: Transformed) -> Transformed:
+    """The effects of --absorb as hidden regressors, for whatever cannot sweep them out."""
+    return _hiding(with_dummies(before.problem), absorbed_forms(before.problem))
+
+
+def _hiding(form: AbsorbedForm, forms: AbsorbedForms) -> Transformed:
+    return Transformed(form.problem, as_shown=partial(without_hidden, form, forms))
+
+
+def dummies_of_differences(before: Transformed) -> Transformed:
+    form = with_differenced_dummies(before.problem)
+    return Transformed(form.problem, as_shown=partial(without_hidden, form, None))

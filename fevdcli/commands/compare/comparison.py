@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.dynamics import lag_weights, own_lags
-from ...analysis.fitting import Fits
+from ...analysis.fitting import Fits, estimated
 from ...analysis.notes import model_notes, run_notes
 from ...analysis.records import (
     LISTED_LAST,
@@ -60,22 +60,18 @@ def compared(job: Job, save_fitted: Callable[[Iterator[Any]], object] | None = N
         if job.command != "compare" and result.failed:
             raise EstimationError(result.failure_lines()[0])
         if save_fitted and result.models:
-            save_fitted(fitted_tables(study, _estimated(fits)))
+            save_fitted(fitted_tables(study, estimated(fits)))
         return result
-
-
-def _estimated(fits: Fits) -> dict[str, Fitted]:
-    return {name: fitted for name, fitted in fits.items() if isinstance(fitted, Fitted)}
 
 
 def _comparison(
     study: Study, provenance: Provenance, fits: Fits, hypotheses: Hypotheses
 ) -> Comparison:
-    estimated = _estimated(fits)
+    successes = estimated(fits)
     failed = {n: f"{error}." for n, error in fits.items() if isinstance(error, EstimationError)}
-    notes = [*study.notes, *run_notes(study, estimated), *hypotheses.unanswered(estimated)]
+    notes = [*study.notes, *run_notes(study, successes), *hypotheses.unanswered(successes)]
     models, tests = [], []
-    for name, fitted in estimated.items():
+    for name, fitted in successes.items():
         cautions = cautions_of(study, name, fitted)
         models.append(_model(study, name, fitted, hypotheses, cautions))
         own = _tests(name, fitted, hypotheses)

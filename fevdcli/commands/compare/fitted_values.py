@@ -31,13 +31,11 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
         spellings = np.unique(periods.level_of_raw, return_index=True)[1]
         times = _as_in_source(periods.raw.take(from_numpy(spellings)), periods.column, source)
     absorbed = {
-        name: fitted.fit.absorbed_effects()
+        name: _by_row_of_file(*fitted.fit.absorbed_effects(), source)
         for name, fitted in models.items()
         if fitted.fit.absorbed_effects and "fitted" not in by_unit[name]
     }
-    done = 0
     for block, changes in zip(sample.items("blocks"), _differences(study), strict=False):
-        places, done = slice(done, done + len(block)), done + len(block)
         unit = from_numpy(block.unit)
         columns = [(name, keys.take(unit)) for name, keys in ids.items()]
         if periods and times is not None:
@@ -47,7 +45,7 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
             suffix = f"_{name}" if study.spec.models != (name,) else ""
             effects = {kind: values[block.unit] for kind, values in by_unit[name].items()}
             if name in absorbed:
-                effects["absorbed"] = absorbed[name][places]
+                effects["absorbed"] = absorbed[name][block.rows]
             own_changes = changes if MODELS[name].differenced else None
             for kind, values in _model_columns(study, fitted, effects, block, own_changes).items():
                 columns.append((kind + suffix, from_numpy(values, ~np.isnan(values))))
@@ -57,6 +55,12 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
             raise InputError(f"--save-fitted writes its own {repeated[0]}. Rename that column.")
         fields += [pa.field(name, values.type) for name, values in columns[len(fields) :]]
         yield pa.Table.from_arrays([values for _, values in columns], schema=pa.schema(fields))
+
+
+def _by_row_of_file(rows: Array, values: Array, source: Source) -> Array:
+    spread = np.full(source.n_rows or 0, np.nan)
+    spread[rows] = values
+    return spread
 
 
 def _differences(study: Study) -> Iterator[Block | None]:
@@ -100,4 +104,5 @@ def _model_columns(
         values = changes.values / changes.scaled(np.ones(len(changes)))
         outcome, prediction = np.full((2, len(block)), np.nan)
         outcome[places], prediction[places] = values[roles.y], slopes @ values
+        prediction += effects.get("absorbed", 0.0)
     return {"fitted": prediction, "residual": outcome - prediction, **effects}

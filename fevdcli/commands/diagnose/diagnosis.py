@@ -18,6 +18,7 @@ from ...models.fe import within_equation
 from ...models.fevd import fevd_stages
 from ...models.ht import ht_equation, ht_overid
 from ...models.parts.hausman_taylor import regressor_groups
+from ...transformations.explicit_dummies import with_dummies
 from ...workflow.jobs import Job
 from . import residual_tests
 from . import specification_tests as specification
@@ -221,7 +222,8 @@ def diagnosed(job: Job) -> Diagnosis:
 
 def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
     spec, moments = study.spec, study.panel.moments
-    problem, sandwich = study.problem, Sandwich(study.panel, str(spec.vcov), spec.lags)
+    problem = with_dummies(study.problem).problem if spec.absorb else study.problem
+    sandwich = Sandwich(problem.panel, str(spec.vcov), spec.lags)
     tests = [_run(name, diagnostic, problem, sandwich) for name, diagnostic in DIAGNOSTICS.items()]
     tests += _instrument_tests(problem, sandwich)
     tests.sort(key=lambda test: test.test in LISTED_LAST)

@@ -38,6 +38,7 @@ def invariant_combinations(problem: Problem, varying: Sequence[int]) -> tuple[li
 def combination_notes(problem: Problem, columns: Sequence[int], weights: Array) -> list[str]:
     """`weights` are those of the combinations that joined Z, on `columns`."""
     parts = [column for column, row in zip(columns, weights, strict=True) if row.any()]
+    parts = [column for column in parts if column not in problem.roles.dummies]
     if not parts:
         return []
     # Levels begin with a digit, and say least about which combination is meant.
