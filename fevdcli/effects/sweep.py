@@ -65,7 +65,7 @@ class Sweep:
             progress.announce(
                 f"--absorb holds {counted(count, 'row')} in memory (about {megabytes:,} MB)."
             )
-        return list(filter(len, collect(self.panel.rows, lambda block: block, "Holding rows")))
+        return collect(self.panel.rows, lambda block: block, "Holding rows")
 
     @cached_property
     def rows(self) -> Block:

@@ -1,14 +1,12 @@
 """Giving fits their covariances, and measuring whether their intervals can be trusted."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
 from ..catalog import COVARIANCES, loaded
-from ..errors import EstimationError
 from ..panel.panel import Dyads, Panel
 from ..panel.roles import ColumnRoles
 from .covariances.covariance import Covariance
@@ -96,8 +94,7 @@ class Examination:
             counts = evidence.effective_clusters = self._influence.effective_clusters(groups)
             one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units
             if one_way and (counts[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any():
-                with suppress(EstimationError):  # too large for this; it is marked all the same
-                    evidence.on_one_cluster = self._influence.on_one_cluster(groups)
+                evidence.on_one_cluster = self._influence.on_one_cluster(groups)
         if fit.test_instruments:
             evidence.instruments = fit.test_instruments(self._sandwich, level)
         if (gaps := self._model.details.against_within) and gaps.scores:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..inference.groupings import Grouping, Groupings
 from ..passes.blocks import Block
-from .cr2.bias_reduced import bias_reduced
+from .cr2.lone_clusters import rests_on_one_cluster
 from .regression import ROUNDING_MARGIN, ErrorSource
 from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
 
@@ -35,7 +35,7 @@ class LinearInfluence(Summed):
         return ROUNDING_MARGIN * errors
 
     def on_one_cluster(self, groups: Groupings) -> Array:
-        return bias_reduced(groups).rests_on_one_cluster(self.sources)
+        return rests_on_one_cluster(self.sources, groups)
 
     @property
     def _has_unit_stage(self) -> bool:

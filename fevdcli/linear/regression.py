@@ -93,5 +93,10 @@ class ErrorSource:
     def space(self) -> Space:
         return self.regression.space
 
+    @cached_property
+    def on_own_coefficients(self) -> Array:
+        """(the regression's coefficients, the model's): `influence` is its own times this."""
+        return self.space.inner(self.regression.regressors[:, self.regression.kept], self.influence)
+
     def only(self, terms: Array) -> "ErrorSource":
         return replace(self, influence=self.influence[..., terms], decides=self.decides[..., terms])

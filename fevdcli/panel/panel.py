@@ -41,6 +41,7 @@ class Panel:
     periods: Periods | None = None
     periods_seen: PeriodsSeen | None = None
     weights_vary: bool = False
+    weights_before_ar1: Array | None = None  # of each unit, since its `ones` no longer tell
     is_draw: bool = False  # of resampling, which wants only coefficients
     dyads: Dyads | None = None  # under a dyadic covariance
     varying_rows: Rows | None = None  # the same rows, cheaper for lacking the invariant columns
@@ -62,6 +63,13 @@ class Panel:
     def n_codes(self) -> int:
         """The number of units, counting those that a transformation left without rows."""
         return len(self.moments.rows)
+
+    @property
+    def unit_weights(self) -> Array:
+        """The mean of each unit's --weights."""
+        if self.weights_before_ar1 is not None:
+            return self.weights_before_ar1
+        return np.asarray(self.moments.size / np.maximum(self.moments.rows, 1))
 
     @property
     def n_clusters(self) -> int:

@@ -135,16 +135,21 @@ def sum_over(rows: Rows, task: Task, label: str) -> list[Array]:
 
 class _Collecting:
     def __init__(self, work: Callable[[Block], Any]) -> None:
-        self.reduce = work
+        self._work = work
         self.parts: list[Any] = []
-        self.add = self.parts.append
+
+    def reduce(self, block: Block) -> list[Any]:
+        return [self._work(block)] if len(block) else []
+
+    def add(self, part: list[Any]) -> None:
+        self.parts += part
 
     def export(self) -> list[Any]:
         return self.parts
 
 
 def collect(rows: Rows, work: Callable[[Block], Any], label: str) -> list[Any]:
-    """What `work` makes of each block, for rows that are read on this machine."""
-    fold: Any = _Collecting(work)
+    """What `work` makes of each block that has rows."""
+    fold = _Collecting(work)
     rows.scan(fold, label)
     return fold.parts

@@ -61,7 +61,7 @@ def with_dummies(problem: Problem) -> AbsorbedForm:
 def with_differenced_dummies(problem: Problem) -> AbsorbedForm:
     """For a problem in first differences, each of whose rows has two levels of every effect."""
     roles, n_effects = problem.roles, len(problem.roles.effects)
-    held = list(filter(len, collect(problem.panel.rows, lambda block: block, "Holding rows")))
+    held = collect(problem.panel.rows, lambda block: block, "Holding rows")
     highest = np.max([[codes.max() for codes in block.effects] for block in held], axis=0)
     starts = np.append(0, np.cumsum(highest.reshape(2, n_effects).max(axis=0) + 1))
 

@@ -115,7 +115,8 @@ class PraisWinsten:
         line, rho = panel.periods.line("--ar1"), self._rho(before.problem)
         cause = f"the AR(1) coefficient is {rho:.3f}, not inside (-1, 1). Drop --ar1, or use fd"
         require(not abs(rho) > 1 - 1e-9, cause)
-        panel = panel.transformed(partial(prais_winsten, line, rho), invertible=True)
+        filtered = panel.transformed(partial(prais_winsten, line, rho), invertible=True)
+        panel = replace(filtered, weights_before_ar1=panel.unit_weights)
         return replace(before, problem=replace(before.problem, panel=panel), rho=rho)
 
     def _rho(self, problem: Problem) -> float:

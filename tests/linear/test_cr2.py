@@ -11,6 +11,7 @@ from support import FLAGS, X, Z, close, column, compared, fitted, panel, same_mo
 WAGES = pd.read_csv(Path(__file__).parents[2] / "sample_data/cornwell_rupert.csv")
 WAGES = WAGES.query("id <= 30 and not (id % 3 == 0 and year > 1979)")
 WAGES = WAGES.assign(g=(WAGES.id - 1) // 3, w=1 + WAGES.id % 4)
+WAGES = WAGES.assign(v=1 + (WAGES.id + WAGES.year) % 5, r=WAGES.id % 2)
 
 # vcovCR(lm(...), type = "CR2"), coef_test() and Wald_test(test = "HTZ"); FE by unit dummies.
 CLUB_SANDWICH = [
@@ -27,9 +28,21 @@ CLUB_SANDWICH = [
      [5.8533778272, 4.5868249907, 5.0723522758, 5.3186611218],
      [80.336199198, 4.4065795442, 3.4113391705e-04]),
     ("pols", {"weights": "w"},
-     [0.0076159065128, 0.0070675510890, 0.1186753551827, 0.0187355775345],
-     [6.4678677751, 6.6804792815, 4.4105075112, 6.1450769952],
-     [4.480711629010, 6.464726267482, 0.060132953787]),
+     [0.0080789190083, 0.007183927552, 0.1231348742, 0.018821590722],
+     [4.9229407115, 5.0989236425, 2.6367512869, 7.3934640928],
+     [3.9003421529, 4.84815644, 0.097821474818]),
+    ("pols", {"weights": "v", "cluster": "year"},
+     [0.0026872912483, 0.0048295263542, 0.050184307874, 0.0064335449642],
+     [5.5480189421, 5.0785269125, 4.4890453053, 4.4133825061],
+     [48.708231347, 4.6466231262, 0.0007633791312]),
+    ("fe", {"x": "exp,wks,union", "weights": "w", "cluster": "g"},
+     [0.012568110174, 0.0018298907715, 0.04948871388],
+     [7.3693704702, 1.7102514569, 1.0657629121],
+     [26.482484533, 2.3297240254, 0.024996159124]),
+    ("pols", {"absorb": "r#year"},
+     [0.0065293645047, 0.0049756454047, 0.093944157707, 0.012730168718],
+     [6.5409647098, 7.7545870182, 6.6832708169, 6.3630810727],
+     [19.557449868, 7.3348172509, 0.0011487567528]),
     ("fe", {"x": "exp,wks,union"},
      [0.0096560395891, 0.0017938044613, 0.0481350790937],
      [22.2444928964, 4.5004828333, 1.0743032578],
@@ -38,11 +51,13 @@ CLUB_SANDWICH = [
 
 
 @pytest.mark.parametrize(("name", "settings", "se", "df", "htz"), CLUB_SANDWICH)
-def test_club_sandwich(name, settings, se, df, htz):
+@pytest.mark.parametrize("narrow", [0, 32], ids=["by rows", "by cross-products"])
+def test_club_sandwich(name, settings, se, df, htz, narrow, monkeypatch):
+    monkeypatch.setattr("fevdcli.linear.cr2.leverage._NARROW", narrow)
     roles = {"y": "lwage", "x": "exp,wks", "z": "fem,ed", "wald": "exp,wks", "vcov": "cr2"}
     model = fitted(name, WAGES, **roles | settings)
-    close(column(model, "se")[:-1], se, 1e-7)
-    close(column(model, "df")[:-1], df, 1e-7)
+    close(column(model, "se")[: len(se)], se, 1e-7)
+    close(column(model, "df")[: len(df)], df, 1e-7)
     close([model["tests"][0][field] for field in ("stat", "df_residual", "p")], htz, 1e-6)
 
 
@@ -134,16 +149,33 @@ def test_what_it_cannot_do_is_refused_by_name(fevd, flags):
     assert fevd(f"compare p.csv {FLAGS} --vcov cr2 {flags}").refused("cr2", flags.split()[0])
 
 
-def test_weights_scale_the_unit_rows_of_the_second_stage():
+def test_under_weights_both_stages_take_the_unweighted_errors_as_equal():
     frame = panel(5, 32)
     d, w = dense.Dense(frame), frame.w.to_numpy()[:, None]
-    within = np.sqrt(w) * (d.Q @ d.columns(X))
-    b, e, on_b = dense.two_sls(np.sqrt(w[:, 0]) * (d.Q @ d.y), within)
+    within = d.Q @ d.columns(X)
+    b, e, on_b = dense.two_sls(d.Q @ d.y, within, w * within)
     psi = e @ adjusted_influence(on_b, within, frame.id)[0]
-    root = np.sqrt(d.mean @ w)
-    z, x_means = root * (d.mean @ d.columns([*Z, "_cons"])), root * (d.mean @ d.columns(X))
-    _, h, D = dense.two_sls(root[:, 0] * (d.mean @ d.y) - x_means @ b, z, z * d.size[:, None])
+    z, x_means = d.mean @ d.columns([*Z, "_cons"]), d.mean @ d.columns(X)
+    _, h, D = dense.two_sls(d.mean @ d.y - x_means @ b, z, z * (d.dummies.T @ w))
     parts, MM = adjusted_influence(D, z, frame.id.drop_duplicates())
     se = np.linalg.norm(h @ parts - psi @ (D.T @ x_means).T, axis=0)
     model = fitted("fevd", frame, weights="w", vcov="cr2")
     close(found(model, [*Z, "_cons"]), (se, satterthwaite(parts, MM)))
+
+
+def test_under_weights_and_ar1_the_errors_are_the_filtered_ones():
+    frame, terms = panel(5, 20), [*X, *Z, "_cons"]
+    model = fitted("pols", frame, time="t", ar1=True, weights="w", vcov="cr2")
+    d = dense.Dense(frame, dense.prais_winsten(frame, model["stats"]["rho_ar1"]))
+    W = d.columns(terms)
+    _, e, influence = dense.two_sls(d.y, W, W * frame.w.to_numpy()[:, None])
+    close(found(model, terms), cr2(influence, W, e, frame.id))
+
+
+def test_long_clusters_in_many_pieces(small_batches):
+    frame, terms = panel(8, 300, 4).assign(g=lambda f: f.id % 5), [*X, *Z, "_cons"]
+    d = dense.Dense(frame)
+    _, e, influence = dense.two_sls(d.y, d.columns(terms))
+    small_batches(300)
+    model = fitted("pols", frame, cluster="g", vcov="cr2")
+    close(found(model, terms), cr2(influence, d.columns(terms), e, frame.g))

@@ -2,28 +2,73 @@
 
 The residuals are M times the errors, with M = I − WA' for regressors W and influences A.
 Then MM' = I − UΩU', where U = [F, E] and Ω = diag(1, −1): F is an orthonormal basis of A, and
-E is what the instruments leave of W, which OLS does not have. A function of (MM')_cc acts on
-the columns U_c through the small matrix G_c = U_c'U_c alone.
+E is what F leaves of W, which only instruments or weights make nonzero. A function of (MM')_cc
+acts on the columns U_c through any H with H'H = G_c = U_c'U_c, such as the rows U_c themselves.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...algebra import hstack
 from ...arrays import Array
 from ...panel.panel import Panel
-from ...panel.unit_products import WithinProducts
-from ...passes.blocks import Block, Groups
-from ...passes.folds import HeldRows, Total, sum_over
+from ...panel.square_roots import stacked, unit_slices
+from ...panel.unit_products import MAX_PRODUCTS, WithinProducts
+from ...passes.blocks import Block
 from ..regression import Regression
-from ..space import unit_space
+from ..space import Space
+from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters_of_units, collected
 
+FULL_LEVERAGE = 1 - 1e-9
 _CELLS_AT_ONCE = 1 << 18
+_NARROW = 32  # columns; up to here G_c is quicker to work on than a cluster's rows
 _SERIES_BELOW = 0.01  # a leverage under which a few terms of the power series are exact
 _SERIES_ERROR = 1e-9
-_FULL_LEVERAGE = 1 - 1e-9
+
+
+def influence_and_regressors(regression: Regression) -> Array:
+    """The loadings of [A, W], with A'W = I."""
+    space = regression.space
+    A, W = regression.influence[:, regression.kept], regression.regressors[:, regression.kept]
+    # A change only after a bias correction. Unscaled, rounding could outweigh the diagonal.
+    lengths = np.linalg.norm(space.embed(W), axis=0)
+    A = A * lengths @ np.linalg.inv(space.inner(W / lengths, A * lengths)) / lengths
+    return hstack(A, W)
+
+
+@dataclass(frozen=True, eq=False)
+class HatBasis:
+    to_U: Array  # U = [A, W] times this
+    influence: Array  # A = U times this
+    signs: Array  # the diagonal of Ω
+
+    @staticmethod
+    def of(columns: Array) -> "HatBasis":
+        """From any matrix with the cross-products of [A, W]."""
+        rank = columns.shape[1] // 2
+        R = np.asarray(np.linalg.qr(columns[:, :rank], mode="r"))
+        to_F = np.pad(np.linalg.inv(R), [(0, rank), (0, 0)])
+        to_E = np.pad(R.T, [(rank, 0), (0, 0)]) - to_F
+        E, directions = columns @ to_E, np.zeros((0, rank))
+        if np.linalg.norm(E) > 1e-6:
+            _, lengths, directions = np.linalg.svd(E, full_matrices=False)
+            directions = directions[lengths > 1e-6]
+        signs = np.repeat([1.0, -1.0], [rank, len(directions)])
+        return HatBasis(
+            hstack(to_F, to_E @ directions.T), np.pad(R, [(0, len(directions)), (0, 0)]), signs
+        )
+
+    def directions(self, H: Array) -> tuple[Array, Array]:
+        """The eigenvalues of U_c Ω U_c', which are leverages, and U_c' times its eigenvectors."""
+        leverages, vectors = np.linalg.eigh(H * self.signs @ H.mT)
+        return leverages, H.mT @ vectors
+
+    def runs(self, count: int) -> list[Array]:
+        codes, step = np.arange(count), max(1, _CELLS_AT_ONCE // (len(self.signs) + 1) ** 2)
+        return [codes[run] for run in unit_slices(count, step)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +78,12 @@ class Adjusted:
     scores: Array  # (clusters, K): p_c'e_c
     coordinates: Array  # (clusters, r, K): p_c = U_c times these
     projections: Array  # (clusters, r, K): U_c'p_c
-    lone: Array  # (directions, K): the influence along each direction that one cluster fits exactly
+    has_full_leverage: bool
 
 
 class Leverage:
+    """The errors that it takes as equal are those before --weights: of rows, or of whole units."""
+
     def __init__(
         self,
         panel: Panel,
@@ -45,42 +92,42 @@ class Leverage:
         products: Callable[[], WithinProducts],
     ) -> None:
         space, rank = regression.space, int(regression.rank)
-        A, W = regression.influence[:, regression.kept], regression.regressors[:, regression.kept]
-        # A change only after a bias correction. Unscaled, rounding could outweigh the diagonal.
-        lengths = np.linalg.norm(space.embed(W), axis=0)
-        A = A * lengths @ np.linalg.inv(space.inner(W / lengths, A * lengths)) / lengths
-        columns = hstack(A, W, regression.residual[:, None])
-        if per_unit:  # N rows with equal errors, whatever weights the regression gave them
-            moments = space.moments
-            values = space.unit_values(columns)
-            root_weight = np.sqrt(moments.size / np.maximum(moments.rows, 1))[:, None]
-            values[:, :rank] *= space.weight[:, None] / root_weight
-            values[:, rank:] *= root_weight
-            space, columns = unit_space(moments, values, moments.size**-0.5)
-        A, W, e = np.split(columns, [rank, 2 * rank], axis=1)
-        R = np.asarray(np.linalg.qr(space.embed(A), mode="r"))
-        F = A @ np.linalg.inv(R)
-        E = W @ R.T - F
-        _, lengths, directions = np.linalg.svd(space.embed(E), full_matrices=False)
-        E = E @ directions[lengths > 1e-6].T
-        self.signs = np.repeat([1.0, -1.0], [rank, E.shape[1]])
-        self.influence = np.pad(R, [(0, E.shape[1]), (0, 0)])  # A = U times this
-        self._space, self._columns = space, hstack(F, E, e)
-        self._products = None if per_unit else products
-        self._by_cluster = self._sum_clusters(panel) if panel.clusterings else None
-        self._count = panel.n_codes if self._by_cluster is None else len(self._by_cluster)
+        columns = hstack(influence_and_regressors(regression), regression.residual[:, None])
+        self._rows: ClusterRows | None = None
+        if per_unit or _is_weighted(panel):
+            rows = (_unit_rows if per_unit else _unweighted_rows)(panel, space, columns, rank)
+            self.basis = HatBasis.of(stacked([rows.values[:, :-1]]))
+            self._rows = ClusterRows(rows.clusters, self._as_U_and_e(rows.values))
+        else:
+            self.basis = HatBasis.of(space.embed(columns[:, :-1]))
+            self._space, self._columns = space, self._as_U_and_e(columns)
+            is_narrow = (
+                space.n_within <= _NARROW and panel.n_codes * space.n_within**2 <= 2 * MAX_PRODUCTS
+            )
+            if panel.clusterings or not is_narrow:
+                self._rows = collected(panel, partial(rows_on, space, self._columns))
+            else:
+                self._products = products()
+        self.runs = self.basis.runs(cluster_count(panel))
 
-    def runs(self, count: int | None = None) -> list[slice]:
-        step = max(1, _CELLS_AT_ONCE // self._columns.shape[1] ** 2)
-        return [slice(start, start + step) for start in range(0, count or self._count, step)]
+    def _as_U_and_e(self, columns: Array) -> Array:
+        return hstack(columns[:, :-1] @ self.basis.to_U, columns[:, -1:])
+
+    def adjusted(self, run: Array) -> Adjusted:
+        if self._rows is None:
+            return self._of_grams(self._unit_grams(slice(run[0], run[-1] + 1)))
+        rows = self._rows.padded(run)
+        if rows.shape[2] <= max(_NARROW, rows.shape[1]):
+            return self._of_grams(rows.mT @ rows)
+        U, e = rows[..., :-1], rows[..., -1:]
+        coordinates, is_full = self._by_eigenvalues(U)
+        p = U @ coordinates
+        return Adjusted((e.mT @ p)[:, 0], coordinates, U.mT @ p, is_full)
 
     def _unit_grams(self, run: slice) -> Array:
-        """The cross-products of [U, e] over each unit's rows."""
-        space = self._space
+        """The cross-products of [U, e] over each unit's rows, without reading the rows."""
+        space, products = self._space, self._products
         between = space.unit_values(self._columns, run) * np.sqrt(space.weight[run, None])
-        if self._products is None:
-            return np.einsum("ni,nj->nij", between, between)
-        products = self._products()
         within = products.coordinates @ self._columns[: space.n_within]
         # One product gives both parts: [within; between]' [C·within; between].
         left, right = np.empty((2, len(between), len(within) + 1, between.shape[1]))
@@ -88,62 +135,68 @@ class Leverage:
         np.matmul(products.matrices(products.packed[run]), within, out=right[:, :-1])
         return np.asarray(left.mT @ right)
 
-    def _sum_clusters(self, panel: Panel) -> Array:
-        clustering, space, columns = panel.clusterings[0], self._space, self._columns
-        if (of_unit := clustering.of_unit) is not None:
-
-            def of_units(units: Array) -> Iterator[Total]:
-                grams = self._unit_grams(slice(units[0], units[-1] + 1))
-                yield Total(np.moveaxis(grams, 0, -1), Groups(of_unit[units]), clustering.size)
-
-            codes = np.arange(panel.n_codes)
-            runs = HeldRows([codes[run] for run in self.runs(len(codes))])
-            return sum_over(runs, of_units, "")[0]
-
-        def of_rows(block: Block) -> Iterator[Total]:
-            values = space.row_values(columns, block, space.moments.deviations(block))
-            groups = Groups(block.clusters[0])
-            yield from (Total(column * values, groups, clustering.size) for column in values)
-
-        return np.stack(panel.sums(of_rows, "Reducing clusters"), axis=1)
-
-    def _grams(self, run: slice) -> Array:
-        return self._unit_grams(run) if self._by_cluster is None else self._by_cluster[run]
-
-    def adjusted(self, run: slice) -> Adjusted:
-        grams = self._grams(run)
+    def _of_grams(self, grams: Array) -> Adjusted:
         G, sums = grams[:, :-1, :-1], grams[:, -1:, :-1]
         bound = np.einsum("nii->n", G)
-        heavy = bound > _SERIES_BELOW
+        heavy, is_full = bound > _SERIES_BELOW, False
         coordinates = self._by_series(G, float(bound[~heavy].max(initial=_SERIES_ERROR)))
-        lone = self.influence[:0]
         if heavy.any():
-            coordinates[heavy], lone = self._by_eigenvalues(G[heavy])
-        return Adjusted((sums @ coordinates)[:, 0], coordinates, G @ coordinates, lone)
-
-    def lone(self, run: slice) -> Array:
-        G = self._grams(run)[:, :-1, :-1]
-        return self._by_eigenvalues(G[np.einsum("nii->n", G) > _FULL_LEVERAGE])[1]
+            values, vectors = np.linalg.eigh(G[heavy])
+            H = np.sqrt(values.clip(min=0))[..., None] * vectors.mT
+            coordinates[heavy], is_full = self._by_eigenvalues(H)
+        return Adjusted((sums @ coordinates)[:, 0], coordinates, G @ coordinates, is_full)
 
     def _by_series(self, G: Array, bound: float) -> Array:
         """(I − ΩG)^(−1/2) = I + ΩG/2 + 3(ΩG)²/8 + ..., applied to the influence."""
         order = max(1, int(np.log(_SERIES_ERROR) / np.log(max(bound, _SERIES_ERROR))))
-        total = self.influence
-        signs = np.outer(self.signs, np.ones(total.shape[1]))  # a whole matrix multiplies faster
+        total = influence = self.basis.influence
+        signs = np.outer(self.basis.signs, np.ones(total.shape[1]))  # a matrix multiplies faster
         for power in range(order, 0, -1):
             total = G @ total
             total *= signs * (1 - 0.5 / power)
-            total += self.influence
+            total += influence
         return total
 
-    def _by_eigenvalues(self, G: Array) -> tuple[Array, Array]:
-        """The same through H = √G, with a pseudo-inverse where the leverage is 1."""
-        values, vectors = np.linalg.eigh(G)
-        H = vectors * np.sqrt(values.clip(min=0))[:, None] @ vectors.mT
-        leverages, vectors = np.linalg.eigh(H * self.signs @ H)
-        full, root = leverages > _FULL_LEVERAGE, np.sqrt(np.abs(1 - leverages))
+    def _by_eigenvalues(self, H: Array) -> tuple[Array, bool]:
+        """The same, with a pseudo-inverse where the leverage is 1; and whether it is anywhere."""
+        influence, (leverages, directions) = self.basis.influence, self.basis.directions(H)
+        full, root = leverages > FULL_LEVERAGE, np.sqrt(np.abs(1 - leverages))
         gain = np.where(full, -1, 1 / (root * (1 + root)))  # (1/root − 1)/leverage
-        directions = H @ vectors
-        along = directions.mT @ self.influence
-        change = self.signs[:, None] * directions @ (gain[..., None] * along)
-        return self.influence + change, along[full]
+        along = gain[..., None] * (directions.mT @ influence)
+        return influence + self.basis.signs[:, None] * directions @ along, bool(full.any())
+
+
+def rows_on(space: Space, columns: Array, block: Block) -> tuple[Array, Array]:
+    """The cluster of each of a block's rows, and its values of some columns."""
+    values = space.row_values(columns, block, space.moments.deviations(block))
+    return clusters_of_rows(block), values.T
+
+
+def _is_weighted(panel: Panel) -> bool:
+    vary_within = panel.weights_vary and panel.weights_before_ar1 is None
+    return bool(vary_within or np.ptp(panel.unit_weights[panel.moments.rows > 0]) > 1e-12)
+
+
+def _unweighted_rows(panel: Panel, space: Space, columns: Array, rank: int) -> ClusterRows:
+    """[A, W, e] on the rows, which --weights had multiplied by √w."""
+    of_units = panel.weights_before_ar1
+
+    def unweighted(block: Block) -> tuple[Array, Array]:
+        clusters, values = rows_on(space, columns, block)
+        root = np.asarray(block.ones if of_units is None else np.sqrt(of_units[block.unit]))[
+            :, None
+        ]
+        values[:, :rank] *= root
+        values[:, rank:] /= root
+        return clusters, values
+
+    return collected(panel, unweighted)
+
+
+def _unit_rows(panel: Panel, space: Space, columns: Array, rank: int) -> ClusterRows:
+    """[A, W, e] on the N units, whatever weights the regression gave them."""
+    moments, values = space.moments, space.unit_values(columns)
+    by_ar1 = np.sqrt(moments.size / np.maximum(moments.rows, 1) / panel.unit_weights)[:, None]
+    values[:, :rank] *= space.weight[:, None] / by_ar1
+    values[:, rank:] *= by_ar1
+    return ClusterRows.of(clusters_of_units(panel), values)

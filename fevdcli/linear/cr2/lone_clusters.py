@@ -1,0 +1,73 @@
+"""The coefficients that could not be estimated without some one cluster.
+
+Such a cluster has leverage 1 in some direction, so the leverages of its rows add up to 1 or more.
+Those of all the rows add up to the number of regressors, so few clusters need a closer look.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...inference.groupings import Groupings
+from ...panel.panel import Panel
+from ...passes.blocks import Block, Groups
+from ...passes.folds import Total
+from ..regression import ErrorSource, Regression
+from ..space import Space
+from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters_of_units, collected
+from .leverage import FULL_LEVERAGE, HatBasis, influence_and_regressors, rows_on
+
+LONE_SHARE = 1e-8  # of a coefficient's variance
+
+
+def rests_on_one_cluster(sources: Sequence[ErrorSource], groups: Groupings) -> Array:
+    found = np.zeros(len(sources[0].decides), bool)
+    for source in sources:
+        key = (rests_on_one_cluster, source.regression)
+        if key not in groups.shared:
+            groups.shared[key] = _lone_influence(groups.panel, source.regression, source.per_unit)
+        lone = np.square(groups.shared[key] @ source.on_own_coefficients).sum(axis=0)
+        whole = np.square(source.space.embed(source.influence)).sum(axis=0)
+        found |= source.decides & (lone > LONE_SHARE * whole)
+    return found
+
+
+def _lone_influence(panel: Panel, regression: Regression, per_unit: bool) -> Array:
+    """(directions, K): the influence along each direction that one cluster fits exactly."""
+    space, columns = regression.space, influence_and_regressors(regression)
+    basis = HatBasis.of(space.embed(columns))
+    rows = (_suspect_units if per_unit else _suspect_rows)(panel, space, columns @ basis.to_U)
+    found = [np.zeros((0, len(basis.signs)))]
+    for run in basis.runs(rows.clusters.max(initial=-1) + 1):
+        leverages, directions = basis.directions(rows.padded(run))
+        found.append(directions.mT[leverages > FULL_LEVERAGE])
+    return np.asarray(np.concatenate(found) @ basis.influence)
+
+
+def _suspect_units(panel: Panel, space: Space, U: Array) -> ClusterRows:
+    values, clusters = (
+        space.unit_values(U) * np.sqrt(space.weight[:, None]),
+        clusters_of_units(panel),
+    )
+    is_suspect = np.bincount(clusters, np.vecdot(values, values)) > FULL_LEVERAGE
+    chosen = is_suspect[clusters]
+    return ClusterRows.of(np.cumsum(is_suspect)[clusters[chosen]] - 1, values[chosen])
+
+
+def _suspect_rows(panel: Panel, space: Space, U: Array) -> ClusterRows:
+    count = cluster_count(panel)
+
+    def leverages(block: Block) -> Iterator[Total]:
+        clusters, values = rows_on(space, U, block)
+        yield Total(np.einsum("nk,nk->n", values, values), Groups(clusters), count)
+
+    is_suspect = panel.sums(leverages, "Summing leverages")[0] > FULL_LEVERAGE
+    number, nothing = np.cumsum(is_suspect) - 1, (np.zeros(0, int), np.zeros((0, U.shape[1])))
+
+    def of_suspects(block: Block) -> tuple[Array, Array]:
+        chosen = np.flatnonzero(is_suspect[clusters_of_rows(block)])
+        clusters, values = rows_on(space, U, block.take(chosen)) if len(chosen) else nothing
+        return number[clusters], values
+
+    return collected(panel, of_suspects) if is_suspect.any() else ClusterRows(*nothing)
