@@ -20,6 +20,8 @@ class Model:
     example: str = "trade"  # the example of its --help, from commands/declarations.py
     sweeping: Sweeping | None = None  # None if --absorb needs explicit dummies
     unit_effects: bool = True
+    quasi_demeans: bool = False  # it takes θ_i times the unit means from each column
+    can_be_pooled: bool = False  # it is pooled OLS if the units have no effects
     removes_units: bool = False  # and with them all that never changes within a unit
     differenced: bool = False
     needs_balance: bool = False  # it uses each period's values
@@ -51,6 +53,7 @@ MODELS = {
         ("instruments", "ar1"),
         sweeping="pooled",
         unit_effects=False,
+        can_be_pooled=True,
     ),
     "fe": Model(
         "FE",
@@ -82,14 +85,22 @@ MODELS = {
         (*_HT, "bias_correct"),
         example="wages",
         sweeping="quasi_demeaned",
+        quasi_demeans=True,
         stata_command="xthtaylor",
     ),
-    "re": Model("RE", "Random effects; with instruments, G2SLS.", ("instruments",)),
+    "re": Model(
+        "RE",
+        "Random effects; with instruments, G2SLS.",
+        ("instruments",),
+        quasi_demeans=True,
+        can_be_pooled=True,
+    ),
     "ec2sls": Model(
         "EC2SLS",
         "Baltagi's random effects with instruments.",
         ("instruments",),
         example="instrumented",
+        quasi_demeans=True,
         needs_instruments=True,
     ),
     "be": Model(
@@ -104,7 +115,10 @@ MODELS = {
         differenced=True,
     ),
     "mundlak": Model(
-        "Mundlak", "Random effects with the unit means of --x added.", adds_unit_means=True
+        "Mundlak",
+        "Random effects with the unit means of --x added.",
+        quasi_demeans=True,
+        adds_unit_means=True,
     ),
     "fef": Model(
         "FEF",
@@ -118,6 +132,7 @@ MODELS = {
         "Amemiya-MaCurdy, for balanced panels.",
         _HT,
         example="wages by year",
+        quasi_demeans=True,
         needs_balance=True,
     ),
     "bms": Model(
@@ -125,16 +140,22 @@ MODELS = {
         "Breusch-Mizon-Schmidt, for balanced panels.",
         _HT,
         example="wages by year",
+        quasi_demeans=True,
         needs_balance=True,
     ),
     "efficient": Model(
-        "Efficient", "Hausman-Taylor with every --z trusted as an instrument.", _HT, example="wages"
+        "Efficient",
+        "Hausman-Taylor with every --z trusted as an instrument.",
+        _HT,
+        example="wages",
+        quasi_demeans=True,
     ),
     "pretest": Model(
         "Pretest",
         "HT or efficient, as a test of the endogenous --z decides.",
         _HT,
         example="wages",
+        quasi_demeans=True,
         always_bootstrap=True,
     ),
     "shrink": Model(
@@ -142,6 +163,7 @@ MODELS = {
         "HT shrunk towards efficient, to lower the mean squared error.",
         _HT,
         example="wages",
+        quasi_demeans=True,
         always_bootstrap=True,
     ),
 }

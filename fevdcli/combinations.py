@@ -104,6 +104,11 @@ RULES = [
     Rule(_USE_CLUSTER, "sensitivity", _RESAMPLED + _CR2 + _UNCLUSTERED),
     # The flags that only some models take.
     *map(_only_for_its_models, (*FOR_EVERY_MODEL, *_FOR_SOME_MODELS)),
+    Rule(
+        "{0} applies only with --absorb. Add that, or remove it.",
+        "--absorb-style",
+        unless=["--absorb"],
+    ),
     # What each covariance takes and needs.
     Rule(_CLASH, _UNCLUSTERED, "--cluster", unless=_ALWAYS_DRAWN),
     Rule("--cluster takes one column under {1}. Choose one.", TWO_CLUSTERS, _CR2),

@@ -61,3 +61,7 @@ def require(holds: Any, cause: str) -> None:
     others that fail are counted later."""
     if not (holds.any() if hasattr(holds, "any") else holds):
         raise EstimationError(cause)
+
+
+def as_sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."

@@ -62,6 +62,12 @@ class Spec:
     absorb: tuple[str, ...] = setting(
         "list", "Effects to control for and not show, such as exporter#year,importer#year.", "TERMS"
     )
+    absorb_style: str | None = setting(
+        "text",
+        "areg (default), or reghdfe: drop singletons, and do not count effects nested in clusters.",
+        "STYLE",
+        choices=("areg", "reghdfe"),
+    )
     time_effects: bool = setting("switch", "Add period dummies.")
     ar1: bool = setting("switch", f"Prais-Winsten correction ({_taking('ar1')}).")
     bias_correct: bool = setting(

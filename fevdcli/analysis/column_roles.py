@@ -46,10 +46,20 @@ def column_roles(
         having("instrument"),
         only_earlier=[c for c in earlier if variables[c].term.role != "instrument"],
         endog_is_default=not spec.endog,
+        period_dummies=[c for c in x if _is_period_dummy(variables[c], panel)],
     )
     if has_second_stage(spec):
         return _with_z_that_stage_2_can_estimate(roles, variables, panel)
     return roles
+
+
+def _is_period_dummy(variable: Variable, panel: Panel) -> bool:
+    node = variable.node
+    return (
+        node.op == "level"
+        and panel.periods is not None
+        and node.columns() == [panel.periods.column]
+    )
 
 
 def has_second_stage(spec: Spec) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, as_sentence, shell_word
 from ..inference.fit import Fit
 from ..panel.roles import ColumnRoles
 from ..sample.sample import Sample
@@ -16,6 +16,7 @@ from ..terms.roles import Variable
 
 _LONGEST_READY_MADE = 4
 _FEWEST_PAIRS = 5
+_ALIKE = 0.99  # a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,9 @@ class Dynamics:
     lags: dict[int, int] = field(default_factory=dict)  # the order of each column that lags y
     ready_made: dict[int, str] = field(default_factory=dict)  # those in the file, and their term
     entangled: Sequence[int] = ()  # other functions of y in another period, such as L.y#x
+    levels: dict[int, str | None] = field(
+        default_factory=dict
+    )  # y is their next change; and their name unlagged
 
     @property
     def columns(self) -> list[int]:
@@ -43,31 +47,66 @@ def find_dynamics(sample: Sample, roles: ColumnRoles) -> Dynamics:
             entangled.append(column)
         elif not node.uses("level"):
             plain.append(column)
-    found = _ready_made(sample, roles.y, plain)
+    if not (plain or entangled) or sample.periods is None or sample.periods.positions is None:
+        return Dynamics(lags, entangled=entangled)
+    rows = _FirstRows(sample, [roles.y, *plain, *entangled])
+    found = _ready_made(rows, roles.y, plain)
     names = {c: f"L{lag if lag > 1 else ''}.{outcome.name}" for c, lag in found.items()}
-    return Dynamics(lags | found, names, entangled)
+    levels = _lagged_levels(rows, roles.y, [c for c in (*plain, *entangled) if c not in found])
+    entangled += [column for column in levels if column not in entangled]
+    return Dynamics(lags | found, names, entangled, {c: _unlagged(variables[c]) for c in levels})
 
 
-def _ready_made(sample: Sample, y: int, columns: list[int]) -> dict[int, int]:
-    """The columns that equal a lag of y wherever the first block of rows can tell."""
-    if not columns or sample.periods is None or sample.periods.positions is None:
-        return {}
-    block, line = next(filter(len, sample.items("blocks"))), sample.periods.positions
-    cells = block.unit * (line[-1] + 1 + _LONGEST_READY_MADE) + line[block.period]
-    order = np.argsort(cells)[:20_000]
-    cells, chosen = cells[order], [y, *columns]
-    values = (block.values[chosen] / block.scaled(np.ones(len(block))))[:, order]
-    outcome, *others = values + sample.shift[chosen, None]
-    found: dict[int, int] = {}
+class _FirstRows:
+    """Some columns on the sample's first block of rows, in the order of units and periods."""
+
+    def __init__(self, sample: Sample, columns: list[int]) -> None:
+        assert sample.periods is not None and sample.periods.positions is not None
+        block, line = next(filter(len, sample.items("blocks"))), sample.periods.positions
+        cells = block.unit * (line[-1] + 1 + _LONGEST_READY_MADE) + line[block.period]
+        order = np.argsort(cells)[:20_000]
+        self._cells, block = cells[order], block.take(order)
+        values = block.values[columns] / block.scaled(np.ones(len(block)))
+        self.values = dict(zip(columns, values + sample.shift[columns, None], strict=True))
+
+    def apart(self, lag: int) -> tuple[Array, Array]:
+        """The rows that have one `lag` periods before them, and those earlier rows."""
+        earlier = np.searchsorted(self._cells, self._cells - lag)
+        later = np.flatnonzero(self._cells[earlier] == self._cells - lag)
+        return later, earlier[later]
+
+
+def _ready_made(rows: _FirstRows, y: int, columns: list[int]) -> dict[int, int]:
+    """The columns that equal a lag of y, and its order."""
+    outcome, found = rows.values[y], dict[int, int]()
     for lag in range(_LONGEST_READY_MADE, 0, -1):
-        earlier = np.searchsorted(cells, cells - lag)
-        paired = cells[earlier] == cells - lag
-        lagged = outcome[earlier[paired]]
-        if len(lagged) >= _FEWEST_PAIRS and (lagged != outcome[paired]).any():
+        later, earlier = rows.apart(lag)
+        lagged = outcome[earlier]
+        if len(lagged) >= _FEWEST_PAIRS and (lagged != outcome[later]).any():
             close = 1e-6 * np.abs(lagged) + 1e-4 * outcome.std()  # as stored or printed
-            pairs = zip(columns, others, strict=True)
-            found |= {c: lag for c, v in pairs if (np.abs(v[paired] - lagged) <= close).all()}
+            found |= {
+                c: lag for c in columns if (np.abs(rows.values[c][later] - lagged) <= close).all()
+            }
     return found
+
+
+def _lagged_levels(rows: _FirstRows, y: int, columns: list[int]) -> list[int]:
+    """The columns whose next change is y, which is then a growth rate beside its lagged level.
+    Either may be in logs, and y in percent."""
+    later, earlier = rows.apart(1)
+
+    def grows_by_y(column: int) -> bool:
+        now, then = rows.values[column][earlier], rows.values[column][later]
+        changes = [then - now, np.expm1(then - now), then / now, np.log(then / now)]
+        return bool((np.corrcoef(rows.values[y][earlier], changes)[0, 1:] > _ALIKE).any())
+
+    return list(filter(grows_by_y, columns)) if len(later) >= 2 * _FEWEST_PAIRS else []
+
+
+def _unlagged(variable: Variable) -> str | None:
+    """y for L.y; None for a lag that the file holds as a column."""
+    node = variable.node
+    return node.args[0].text if node.op == "lag" and node.value == 1 else None
 
 
 def ready_made_notes(dynamics: Dynamics, roles: ColumnRoles) -> list[str]:
@@ -77,12 +116,23 @@ def ready_made_notes(dynamics: Dynamics, roles: ColumnRoles) -> list[str]:
     ]
 
 
+def in_levels_advice(lag: str, level: str | None) -> str:
+    if level is None:
+        return f"fit the model in levels, with the level as --y and its L. term in place of {lag}"
+    return f"fit the model in levels, with --y {shell_word(level)}"
+
+
 def check_correctable(dynamics: Dynamics, roles: ColumnRoles) -> None:
     """Refuse --bias-correct where its formula does not hold."""
     for column, term in dynamics.ready_made.items():
         raise InputError(
             f"--bias-correct needs each lag of y written as one. Replace {roles.names[column]} "
             f"with {term}."
+        )
+    for column, level in dynamics.levels.items():
+        raise InputError(
+            f"--bias-correct needs y in levels, and {roles.names[roles.y]} is the next change of "
+            f"{roles.names[column]}. {as_sentence(in_levels_advice(roles.names[column], level))}"
         )
     if dynamics.entangled:
         raise InputError(

@@ -6,19 +6,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..catalog import MODELS, covariance_kind, suits_bootstrap
+from ..catalog import COVARIANCES, MODELS, covariance_kind, suits_bootstrap
 from ..errors import counted, listing
 from ..inference.covariances.covariance import is_positive_semidefinite
+from ..inference.distributions import f_p
 from ..inference.fit import WEAK_F, Strength
 from ..inference.fitted import FEW_EFFECTIVE_CLUSTERS, Fitted
 from ..spec import THIRD_STAGE_ERRORS
+from .absorb_style import NOTED_DIFFERENCE, error_ratio
 from .dynamics import lag_weights, ready_made_notes
+from .omitted_effects import common_trend_warnings
 from .records import ModelResult, TestResult
-from .remedies import accepts, advise_covariance, remedy_for_few_clusters, remedy_for_lags
-from .settling import fits_hausman_taylor
+from .remedies import (
+    accepts,
+    advise_covariance,
+    lag_biased,
+    remedy_for_few_clusters,
+    remedy_for_lags,
+)
+from .settling import fits_hausman_taylor, has_unit_effects
 from .study import Study
 
 FEW_CLUSTERS = 50
+_OVERSIZED = 0.08  # how often a test at the 5% level may reject a true null
 _OMISSIONS = {
     "time-invariant": "omitted as time-invariant",
     "absorbed": "omitted as spanned by the absorbed effects",
@@ -27,7 +37,8 @@ _OMISSIONS = {
 
 def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
     spec, panel = study.spec, study.panel
-    notes = _few_clusters(study, models) + _few_members(study, models) + _on_lags(study, models)
+    notes = _few_clusters(study, models) + _on_lags(study, models) + _on_absorb_style(study, models)
+    notes += common_trend_warnings(study.problem, models)
     declared = [MODELS[name] for name in models]
     if any(model.third_stage for model in declared) and spec.fevd_se in THIRD_STAGE_ERRORS:
         notes.append(
@@ -60,6 +71,7 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
             *_undefined(fitted),
             *_redundant_instruments(study, fitted),
             *_on_unit_effects(study, name),
+            *_on_weights(study, name, fitted),
             *_no_long_run(study, fitted),
         ):
             shared[note].append(MODELS[name].title)
@@ -80,23 +92,53 @@ def _few_clusters(study: Study, models: dict[str, Fitted]) -> list[str]:
     return [cause + remedy_for_few_clusters(study)]
 
 
-def _few_members(study: Study, models: dict[str, Fitted]) -> list[str]:
-    kind, count = covariance_kind(study.spec.vcov), study.panel.n_clusters
-    if not models or not kind.dyadic or kind.resamples or count >= FEW_CLUSTERS:
+def _on_absorb_style(study: Study, models: dict[str, Fitted]) -> list[str]:
+    spec = study.spec
+    if not spec.absorb or spec.absorb_style or spec.vcov != "cluster":
         return []
-    remedy = advise_covariance(study, "dyadic-jackknife")
-    return [f"With {count} members, dyadic errors tend to be too small.{remedy}"]
+    ratios = {
+        MODELS[name].title: error_ratio(study.panel, fitted, has_unit_effects(spec))
+        for name, fitted in models.items()
+        if not MODELS[name].differenced
+    }
+    apart = {
+        title: ratio
+        for title, ratio in ratios.items()
+        if abs(np.log(ratio)) > np.log1p(NOTED_DIFFERENCE)
+    }
+    if not apart:
+        return []
+    title = max(apart, key=lambda one: abs(np.log(apart[one])))
+    return [
+        "The errors count every absorbed effect and keep singletons, as areg does. reghdfe and "
+        f"fixest do not, and would give {title} errors {apart[title]:.2f} times these. "
+        "For theirs, use --absorb-style reghdfe."
+    ]
+
+
+def _on_weights(study: Study, name: str, fitted: Fitted) -> list[str]:
+    if (
+        not (study.spec.weights and study.roles.z and MODELS[name].quasi_demeans)
+        or fitted.fit.bias_corrected
+    ):
+        return []
+    return [
+        "the random-effects transformation undoes most of a unit's weight in the coefficients of "
+        "--z, so these are weighted more equally than FEVD's and can differ much from them"
+    ]
 
 
 def _on_lags(study: Study, models: dict[str, Fitted]) -> list[str]:
     roles, dynamics = study.roles, study.dynamics
     notes = ready_made_notes(dynamics, roles)
     biased = [
-        MODELS[n]
-        for n, fitted in models.items()
-        if MODELS[n].unit_effects and not fitted.fit.bias_corrected
+        MODELS[name]
+        for name, fitted in models.items()
+        if MODELS[name].unit_effects
+        and not fitted.fit.bias_corrected
+        and lag_biased(study, name, fitted)
     ]
-    if biased and set(dynamics.columns) - set(roles.instrumented):
+    if biased:
         correctable = any("bias_correct" in model.takes for model in biased)
         notes.append(
             "A lagged dependent variable biases models with unit effects by about 1/T (Nickell), "
@@ -186,7 +228,27 @@ def model_notes(
     for test in tests:
         if test.test == "wald" and math.isnan(test.stat):
             notes.append(f"{title}: its covariance cannot support {test.extra['hypothesis']!r}.")
+        elif test.test == "wald":
+            notes += _on_many_restrictions(study, fitted, test)
     return notes
+
+
+def _on_many_restrictions(study: Study, fitted: Fitted, test: TestResult) -> list[str]:
+    """With C equal clusters, it is F(C − q)/(C − 1) that has the distribution F(q, C − q)."""
+    kind, q, C = COVARIANCES[fitted.kind], float(test.df or 1), fitted.panel.n_clusters
+    if not kind.clustered or kind.bias_reduced or not 1 < q < C:
+        return []
+    from scipy.special import fdtri
+
+    size = f_p(float(fdtri(q, C - 1, 0.95)) * (C - q) / (C - 1), q, C - q)
+    if size < _OVERSIZED:
+        return []
+    remedy = "" if kind.dyadic else advise_covariance(study, "cr2")
+    return [
+        f"Warning: --wald {test.extra['hypothesis']!r} tests {q:.0f} restrictions on {C} clusters. "
+        f"At the 5% level such a test rejects a true null about {size:.0%} of the time."
+        + (remedy or " Test fewer at once.")
+    ]
 
 
 def _on_strength(title: str, strength: Strength, n_instrumented: int) -> list[str]:

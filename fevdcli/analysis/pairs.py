@@ -1,22 +1,49 @@
-"""The members of each pair, where two columns name the units or the clusters."""
+"""The members of each pair, where two columns name them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
+import pyarrow as pa
 
 from ..arrays import Array, as_text, from_texts, to_numpy
 from ..errors import counted, shell_word
+from ..inference.covariances.resampling import MAX_JACKKNIFE_CLUSTERS
 from ..panel.panel import Dyads, Panel
 from ..passes.blocks import Block, Groups
-from ..passes.folds import Total
+from ..passes.folds import Total, sum_over
 from ..passes.keys import Encoder
+from ..readers.cells import is_number
 from ..readers.source import Source
 from ..sample.key_checks import look_alike_warning, look_alikes
+from ..sample.sample import Sample
 
 _LEAST_SHARED = 0.1  # of the longer list; household 1 and person 1 are no sign of pairs
+_MOSTLY_SHARED = 0.8
+
+
+def _are_many(shared: int, longer_list: int) -> bool:
+    return bool(shared >= max(3, _LEAST_SHARED * longer_list))
+
+
+def _members(
+    columns: Sequence[str], keys: Sequence[pa.Array], source: Source
+) -> tuple[list[Array], list[str]]:
+    """The member that each key names, and the members' names. Two columns name the same one by the
+    same label, or else by the same value."""
+    labelled = all(source.value_labels.get(column) for column in columns)
+    numbers: dict[str, int] = {}
+    members: list[Array] = []
+    for column, own_keys in zip(columns, keys, strict=True):
+        coded = own_keys.dictionary_encode()
+        labels = source.value_labels[column] if labelled else {}
+        names = (labels.get(value, as_text(value)) for value in coded.dictionary.to_pylist())
+        own = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+        members.append(own[to_numpy(coded.indices)])
+    return members, list(numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +54,8 @@ class Pairs:
 
     @staticmethod
     def of(encoder: Encoder, source: Source) -> "Pairs":
-        """Two columns name the same member by the same label, or else by the same value."""
-        labelled = all(source.value_labels.get(column) for column in encoder.columns)
-        numbers: dict[str, int] = {}
-        members: list[Array] = []
-        for column, keys in zip(encoder.columns, encoder.values(), strict=True):
-            coded = keys.dictionary_encode()
-            labels = source.value_labels[column] if labelled else {}
-            names = (labels.get(value, as_text(value)) for value in coded.dictionary.to_pylist())
-            own = np.array([numbers.setdefault(name, len(numbers)) for name in names])
-            members.append(own[to_numpy(coded.indices)])
-        return Pairs(encoder.columns, Dyads(np.stack(members), len(numbers)), list(numbers))
+        members, names = _members(encoder.columns, encoder.values(), source)
+        return Pairs(encoder.columns, Dyads(np.stack(members), len(names)), names)
 
     @cached_property
     def _sides(self) -> Array:
@@ -46,12 +64,9 @@ class Pairs:
             [np.bincount(side, minlength=len(self.names)) > 0 for side in self.dyads.members]
         )
 
-    def _are_many(self, shared: int) -> bool:
-        return bool(shared >= max(3, _LEAST_SHARED * self._sides.sum(axis=1).max()))
-
     @property
     def shares_members(self) -> bool:
-        return self._are_many(self._sides.all(axis=0).sum())
+        return _are_many(self._sides.all(axis=0).sum(), self._sides.sum(axis=1).max())
 
     def spelling_warnings(self, are_pairs: bool) -> list[str]:
         """`are_pairs` says that the user has declared them so, by asking for dyadic errors."""
@@ -61,7 +76,7 @@ class Pairs:
         alike = look_alikes(from_texts(self.names))
         across = [pair for pair in alike if not any(set(pair) <= names for names in held)]
         shared, (first, second) = int(sides.all(axis=0).sum()), self.columns
-        if across and (are_pairs or self._are_many(shared + len(across))):
+        if across and (are_pairs or _are_many(shared + len(across), sides.sum(axis=1).max())):
             return [look_alike_warning(f"{first} and {second} have, between them,", across)]
         if are_pairs and not shared:
             return [
@@ -87,3 +102,43 @@ class Pairs:
             f"{counted(int(rows[with_itself].sum()), 'row')}, as for a country's trade with "
             f"itself. They are used; to leave them out, write --where {shell_word(condition)}."
         ]
+
+
+def unnamed_pairs(sample: Sample, panel: Panel) -> Pairs | None:
+    """Where --id is not the two members: any two columns of --id, --cluster or --absorb that
+    share their values, and that put each unit in one pair."""
+    keys: dict[str, tuple[pa.Array, int]] = {}  # at each code of an encoder, and its place
+    for place, encoder in enumerate([*sample.encoders, *sample.effect_encoders]):
+        for side, (column, count) in enumerate(zip(encoder.columns, encoder.counts, strict=True)):
+            could_be_members = 3 <= count <= min(panel.n_codes / 2, MAX_JACKKNIFE_CLUSTERS)
+            if could_be_members and column != sample.roles.time and column not in keys:
+                keys[column] = encoder.values()[side], place
+    for columns in combinations(keys, 2):
+        values, places = zip(*(keys[column] for column in columns), strict=True)
+        members, names = _members(columns, values, sample.source)
+        first, second = (set(side.tolist()) for side in members)
+        shared, longer = len(first & second), max(len(first), len(second))
+        if not _are_many(shared, longer) or (of_units := _of_units(panel, members, places)) is None:
+            continue
+        # Regions and industries that are both numbered from 1 share values too.
+        are_names = not all(map(is_number, names))
+        are_alike = (
+            are_names or shared >= _MOSTLY_SHARED * longer or (of_units[0] != of_units[1]).all()
+        )
+        if are_alike and len(np.unique(of_units[0] * len(names) + of_units[1])) >= 2 * longer:
+            return Pairs(columns, Dyads(of_units, len(names)), names)
+    return None
+
+
+def _of_units(panel: Panel, members: Sequence[Array], places: Sequence[int]) -> Array | None:
+    """(2, units): each unit's members, in either order; None if a unit is in several pairs."""
+    count = panel.n_codes
+
+    def task(block: Block) -> Iterator[Total]:
+        codes = [block.unit, *block.clusters, *block.effects]
+        first, second = (own[codes[place]] for own, place in zip(members, places, strict=True))
+        pair = np.array([np.minimum(first, second), np.maximum(first, second)], float)
+        return (Total(pair, block.units, count, extreme) for extreme in (np.fmin, np.fmax))
+
+    lowest, highest = sum_over(panel.rows, task, "Finding pairs")
+    return lowest.T.astype(np.intp) if (lowest == highest).all() else None

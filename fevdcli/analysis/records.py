@@ -112,8 +112,13 @@ class Comparison:
         ]
 
 
-# Scripts may find the other tests by their place in the list.
-LISTED_LAST = ("conditional_first_stage", "anderson_rubin")
+# Scripts may find a test by its place in the list, so newer kinds of test go behind the others.
+_LISTED_LAST = {"conditional_first_stage": 1, "anderson_rubin": 1, "serial_dynamic": 2}
+_LISTED_LAST |= {"mundlak_score": 3, "f_periods": 3}
+
+
+def in_listed_order(tests: Sequence[TestResult]) -> list[TestResult]:
+    return sorted(tests, key=lambda test: _LISTED_LAST.get(test.test, 0))
 
 
 def instrument_results(found: InstrumentTests, model: str) -> list[TestResult]:

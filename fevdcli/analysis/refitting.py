@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..catalog import MODELS, loaded
+from ..effects.dummies import without_gaps
 from ..errors import EstimationError, counted
 from ..inference.covariances.resampling import Resamples, Resampling
 from ..inference.fit import Fit
@@ -58,17 +59,13 @@ class RowRedraw:
         block = self._rows.take(rows)
         # A unit drawn twice is two units; a period drawn twice gives each unit its row twice.
         copy = np.arange(len(rows)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
-        unit = _without_gaps(block.unit + base.n_codes * copy * base.clusters_hold_units)
-        effects = tuple(map(_without_gaps, block.effects))
+        unit = without_gaps(block.unit + base.n_codes * copy * base.clusters_hold_units)
+        effects = tuple(map(without_gaps, block.effects))
         held = HeldRows([replace(block, unit=unit, clusters=(), effects=effects)])
         reducer = Reducer(base.moments.width - 1)
         held.scan(reducer, "")
         panel = reduced_panel(held, reducer, base.moments.shift, base.is_float32, base.periods)
         return replace(self._problem, panel=replace(panel, is_draw=True))
-
-
-def _without_gaps(codes: Array) -> Array:
-    return np.asarray(np.cumsum(np.bincount(codes) > 0) - 1).take(codes)
 
 
 # Each makes the `problem` of some draws, which count its `clusters` in that order.

@@ -1,76 +1,104 @@
 """What the user can do about a caution. Advice names only flags that the command would accept."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
-from ..catalog import MODELS, Model, covariance_kind, mean_term, models_taking
-from ..errors import InputError, listing
-from ..inference.cautions import Cautions
+from ..catalog import MODELS, Model, covariance_kind, mean_term
+from ..errors import InputError, as_sentence, shell_word
+from ..inference.cautions import NO_TEST, Cautions
+from ..inference.covariances.resampling import MAX_JACKKNIFE_CLUSTERS
 from ..inference.fitted import Fitted
-from ..settings import flag
-from ..spec import DEFAULT_REPS, DEFAULT_SEED, Spec
-from .settling import bootstraps_anyway, check_shape, settle
+from ..settings import flag, given
+from ..spec import Spec
+from .dynamics import in_levels_advice
+from .settling import check_shape, settle
 from .study import Study
 
-_NO_REMEDY = " No correction works with these settings."
+# The settings that advice may ask the user to give up, since none changes the model.
+_OF_ERRORS = ("lags", "reps", "seed", "cluster", "fevd_se")
 
 
-def _of_present_errors(spec: Spec) -> list[str]:
-    """The settings that were given for this covariance, and that another would refuse."""
-    always_drawn = bootstraps_anyway(spec)
-    given = {
-        "lags": spec.lags is not None,
-        "reps": spec.reps not in (None, DEFAULT_REPS) and not always_drawn,
-        "seed": spec.seed not in (None, DEFAULT_SEED) and not always_drawn,
-    }
-    return [name for name in given if given[name]]
-
-
-def advise_covariance(study: Study, kind: str, by_unit: bool = False) -> str:
-    """The advice to take another covariance, or nothing if the command would refuse it."""
-    if not accepts(study, vcov=kind, **({"cluster": ()} if by_unit else {})):
-        return ""
-    dropped = [*(["cluster"] if by_unit else []), *_of_present_errors(study.spec)]
-    without = f" without {' or '.join(map(flag, dropped))}" if dropped else ""
-    return f" Use --vcov {kind}{without}."
-
-
-def accepts(study: Study, **changes: Any) -> bool:
-    """Whether the same command would run with these settings, so that advice can name them."""
-    spec = replace(study.spec, **changes)
-    if "vcov" in changes:
-        spec = replace(spec, lags=None)
-        if not bootstraps_anyway(spec):
-            spec = replace(spec, reps=None, seed=None)
+def accepts(study: Study, command: str | None = None, **changes: Any) -> bool:
+    """Whether the same command, or another, would run with these settings."""
+    spec, command = replace(study.typed, **changes), command or study.command
     # New clusters may be the units, of which the present ones say nothing.
     by_unit = not spec.cluster or covariance_kind(spec.vcov).dyadic
     panel = replace(study.panel, clusterings=()) if by_unit else study.panel
     try:
-        check_shape(settle(spec, study.command)[0], study.command, panel, study.sample)
+        check_shape(settle(spec, command)[0], command, panel, study.sample)
     except InputError:
         return False
     return True
 
 
+def without(
+    study: Study, optional: Sequence[str], command: str | None = None, **changes: Any
+) -> str | None:
+    """Which of the `optional` settings must go for these changes, as " without --lags"; None if
+    the changes are refused even so."""
+    gone = {name: getattr(Spec(), name) for name in optional if name in given(study.typed)}
+    if not accepts(study, command, **gone | changes):
+        return None
+    for name in list(gone):
+        fewer = {other: value for other, value in gone.items() if other != name}
+        gone = fewer if accepts(study, command, **fewer | changes) else gone
+    return f" without {' or '.join(map(flag, gone))}" if gone else ""
+
+
+def advise_covariance(study: Study, kind: str) -> str:
+    """The advice to take another covariance, or nothing if the command would refuse it."""
+    dropped = without(study, _OF_ERRORS, vcov=kind)
+    return "" if dropped is None else f" Use --vcov {kind}{dropped}."
+
+
 def remedy_for_few_clusters(study: Study) -> str:
-    advice = advise_covariance(study, "cr2") or advise_covariance(study, "cr2", by_unit=True)
-    return advice or _NO_REMEDY
+    if advice := advise_covariance(study, "cr2"):
+        return advice
+    is_other = study.spec.vcov != "jackknife" and study.panel.n_clusters <= MAX_JACKKNIFE_CLUSTERS
+    if is_other and (dropped := without(study, _OF_ERRORS, vcov="jackknife")) is not None:
+        return f" The safest choice here is --vcov jackknife{dropped}."
+    return ""
+
+
+def remedy_for_pairs(study: Study) -> str:
+    """Where --id is not the two members, --cluster must name them."""
+    spec, pairs = study.typed, study.unit_pairs
+    members = pairs.columns if pairs else None
+    named = spec.cluster if len(spec.cluster) == 2 else spec.id
+    if members is None or {name.casefold() for name in named} == {
+        name.casefold() for name in members
+    }:
+        return advise_covariance(study, "dyadic-jackknife") or NO_TEST
+    dropped = without(study, _OF_ERRORS, vcov="dyadic-jackknife", cluster=members)
+    if dropped is None:
+        return NO_TEST
+    instead = " in place of the present clusters" if spec.cluster else ""
+    flags = f"--vcov dyadic-jackknife --cluster {shell_word(','.join(members))}"
+    return f" Use {flags}{instead}{dropped}."
 
 
 def remedy_for_lags(study: Study, correctable: bool) -> str:
+    """`correctable` says whether the model in question takes --bias-correct."""
     dynamics, roles = study.dynamics, study.roles
-    if dynamics.entangled or roles.rarely_changing:
-        return " It can be corrected only with plain lags of y and time-invariant z."
-    if not correctable:
-        return f" It can be corrected in {listing(models_taking('bias_correct'))}."
+    if study.spec.bias_correct:
+        return " Read the bias-corrected columns instead."
+    in_levels = len(dynamics.levels) == len(dynamics.columns) == 1
+    if (dynamics.entangled and not in_levels) or roles.rarely_changing:
+        return " To correct it, keep y in levels, only its plain lags, and no --z that changes."
     steps = [f"write {roles.names[c]} as {term}" for c, term in dynamics.ready_made.items()]
-    if accepts(study, bias_correct=True):
-        steps.append("use --bias-correct")
-    elif accepts(study, bias_correct=True, vcov="cluster", cluster=()):
-        steps.append("use --bias-correct, with errors clustered by unit")
-    advice = " and ".join(steps)
-    return f" {advice[0].upper()}{advice[1:]}." if advice else _NO_REMEDY
+    steps += [in_levels_advice(roles.names[c], level) for c, level in dynamics.levels.items()]
+    optional = (*_OF_ERRORS, "vcov", "ht_style", "ar1")
+    if correctable:
+        dropped = without(study, optional, bias_correct=True)
+    else:
+        dropped = without(
+            study, optional, "compare", models=(*study.spec.models, "fevd"), bias_correct=True
+        )
+    if dropped is None:
+        return " No correction goes with these flags, but the bias is smaller with more periods."
+    steps.append(f"use --bias-correct{dropped}{'' if correctable else ', in the model fe or fevd'}")
+    return " " + as_sentence(", and ".join(steps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +110,15 @@ class _Remedies:
         return remedy_for_lags(self.study, "bias_correct" in self.model.takes)
 
     def for_few_clusters(self) -> str:
-        return "" if self.model.always_bootstrap else remedy_for_few_clusters(self.study)
+        return (
+            "" if self.model.always_bootstrap else remedy_for_few_clusters(self.study)
+        ) or NO_TEST
+
+    def for_persistent_errors(self) -> str:
+        return advise_covariance(self.study, "cluster")
 
     def for_pairs(self) -> str:
-        spec = self.study.spec
-        other_members = len(spec.cluster) == 2 and set(spec.cluster) != set(spec.id)
-        advice = partial(advise_covariance, self.study, by_unit=other_members)
-        return advice("dyadic-jackknife") or advice("dyadic")
+        return remedy_for_pairs(self.study)
 
     def for_rejected_instruments(self) -> str:
         roles = self.study.roles
@@ -102,10 +132,16 @@ class _Remedies:
         return " Move more of --x into --endog."
 
 
-def cautions_of(study: Study, name: str, fitted: Fitted) -> Cautions:
+def lag_biased(study: Study, name: str, fitted: Fitted) -> list[str]:
+    """The terms that a lag of y biases unless that is corrected."""
     model, roles = MODELS[name], fitted.roles
-    bases = [variable.name for variable in study.sample.variables if variable.is_base]
     lags = [column for column in study.dynamics.columns if column not in roles.instrumented]
-    is_biased = lags and model.unit_effects and not fitted.fit.bias_corrected
-    biased = roles.named([*lags, *roles.z]) if is_biased else []
-    return Cautions(fitted, _Remedies(study, model), [*bases, *map(mean_term, bases)], biased)
+    if not lags or not (study.shows_unit_effects if model.can_be_pooled else model.unit_effects):
+        return []
+    return roles.named([*lags, *roles.z])
+
+
+def cautions_of(study: Study, name: str, fitted: Fitted) -> Cautions:
+    bases = [variable.name for variable in study.sample.variables if variable.is_base]
+    remedies, biased = _Remedies(study, MODELS[name]), lag_biased(study, name, fitted)
+    return Cautions(fitted, remedies, [*bases, *map(mean_term, bases)], biased)

@@ -71,6 +71,11 @@ def bootstraps_anyway(spec: Spec) -> bool:
     return any(MODELS[name].always_bootstrap for name in spec.models)
 
 
+def has_unit_effects(spec: Spec) -> bool:
+    """Whether some model has. So do those behind a command without --models."""
+    return any(MODELS[name].unit_effects for name in spec.models or ["fe"])
+
+
 def fits_hausman_taylor(spec: Spec) -> bool:
     """Of a settled spec, which has a style only where some model or test takes one."""
     return spec.ht_style is not None

@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+from ..arrays import Array
 from ..catalog import MODELS, covariance_kind
 from ..combinations import RARE_Z, check_choices, choices_of
-from ..errors import InputError
+from ..errors import EstimationError, InputError
+from ..inference.cautions import TEST_LEVEL
 from ..inference.covariances.formulas import default_lags
 from ..linear.problem import Problem
 from ..models.parts.invariant_combinations import invariant_combinations
-from ..panel.panel import Dyads, Panel
+from ..panel.panel import Panel
 from ..panel.roles import ColumnRoles
 from ..passes.parallel import steady_arithmetic
 from ..readers import open_source
@@ -22,26 +25,29 @@ from ..sample.sample import Sample, Scanner
 from ..spec import Spec
 from ..terms.names import Names
 from ..terms.roles import TermRoles, read_roles, select
+from .absorb_style import counted_as_in_reghdfe, singleton_rows
 from .column_roles import column_roles, role_notes
 from .dynamics import Dynamics, check_correctable, find_dynamics
 from .endogeneity import endogeneity_notes
 from .fitting import Fits, fit_models
 from .labels import term_labels
-from .pairs import Pairs
+from .omitted_effects import f_effects
+from .pairs import Pairs, unnamed_pairs
 from .records import Provenance
-from .settling import check_shape, fits_hausman_taylor, settle
+from .settling import check_shape, fits_hausman_taylor, has_unit_effects, settle
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     command: str
-    spec: Spec
+    typed: Spec  # as the user gave it
+    spec: Spec  # with the defaults filled in
     sample: Sample
     panel: Panel
     roles: ColumnRoles
     notes: Sequence[str]
     dynamics: Dynamics
-    unit_dyads: Dyads | None  # where the units are pairs, and the covariance does not know it
+    unit_pairs: Pairs | None  # where the units are pairs, and the covariance does not know it
 
     @property
     def absorbed_effects(self) -> list[dict[str, Any]]:
@@ -51,16 +57,23 @@ class Study:
     def provenance(self, data: Any, hashed: bool) -> Provenance:
         return Provenance.of(self.command, self.spec, self.sample.source, data, hashed)
 
+    @cached_property
+    def shows_unit_effects(self) -> bool:
+        try:
+            return f_effects(self.problem).p < TEST_LEVEL
+        except EstimationError:
+            return False
+
     @property
     def labels(self) -> dict[str, str]:
         return term_labels(self.sample.variables, self.sample.source)
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         return Problem(self.panel, self.roles, self.spec)
 
     def fit(self, names: Sequence[str]) -> Fits:
-        return fit_models(self.problem, names, self.unit_dyads)
+        return fit_models(self.problem, names, self.unit_pairs.dyads if self.unit_pairs else None)
 
 
 @contextmanager
@@ -68,14 +81,15 @@ def opened_study(
     command: str, data: Any, spec: Spec, scanner: Scanner | None = None, whole_units: bool = False
 ) -> Iterator[Study]:
     """`whole_units` asks for each unit's rows together, as passes along time need them."""
-    spec, notes = settle(spec, command)
-    with steady_arithmetic(), open_source(data, spec) as source:
-        yield _load_study(command, source, spec, notes, scanner, whole_units)
+    settled, notes = settle(spec, command)
+    with steady_arithmetic(), open_source(data, settled) as source:
+        yield _load_study(command, source, spec, settled, notes, scanner, whole_units)
 
 
 def _load_study(
     command: str,
     source: Source,
+    typed: Spec,
     spec: Spec,
     notes: list[str],
     scanner: Scanner | None,
@@ -88,20 +102,34 @@ def _load_study(
         notes.append(f"No --y was given, so {spec.y} was chosen. Name another with --y.")
     whole_units |= spec.ar1 or any(MODELS[name].differenced for name in spec.models)
     term_roles = _term_roles(spec, names)
-    sample = Sample(
-        source,
-        term_roles,
-        whole_units=whole_units,
-        by_unit_only=_by_unit_only(spec, term_roles),
-        scanner=scanner,
-    )
-    endog = select(spec.endog, sample.variables, names, "--endog")
-    instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
-    panel, row_notes = load_panel(sample)
+
+    def read(singletons: Array | None = None) -> tuple[Sample, Panel, ColumnRoles, list[str]]:
+        sample = Sample(
+            source,
+            term_roles,
+            whole_units=whole_units,
+            by_unit_only=_by_unit_only(spec, term_roles),
+            scanner=scanner,
+            singletons=singletons,
+        )
+        endog = select(spec.endog, sample.variables, names, "--endog")
+        instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
+        panel, row_notes = load_panel(sample)
+        check_shape(spec, command, panel, sample)
+        return (
+            sample,
+            panel,
+            column_roles(spec, sample.variables, panel, endog, instrumented),
+            row_notes,
+        )
+
+    sample, panel, roles, row_notes = read()
+    if spec.absorb_style == "reghdfe":
+        if len(singletons := singleton_rows(panel, has_unit_effects(spec))):
+            sample, panel, roles, row_notes = read(singletons)
+        panel = counted_as_in_reghdfe(panel)
     units, clusters = sample.encoders[0], sample.encoders[:2][-1]
     panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
-    check_shape(spec, command, panel, sample)
-    roles = column_roles(spec, sample.variables, panel, endog, instrumented)
     dynamics = find_dynamics(sample, roles)
     effects = ["#".join(encoder.columns) for encoder in sample.effect_encoders]
     roles = replace(roles, y_lags=dynamics.lags, effects=effects)
@@ -109,7 +137,7 @@ def _load_study(
         check_correctable(dynamics, roles)
     if rare := roles.rarely_changing:
         check_choices([*choices_of(spec, command), RARE_Z], rare=roles.listed(rare))
-    panel, unit_dyads, pair_notes = _with_pairs(panel, sample, spec)
+    panel, unit_pairs, pair_notes = _with_pairs(panel, sample, spec)
     notes += pair_notes + row_notes + role_notes(spec, sample.variables, roles)
     notes += endogeneity_notes(spec, sample.variables, roles)
     if (
@@ -120,15 +148,16 @@ def _load_study(
         spec = replace(spec, endog=tuple(roles.named(roles.endog)))
     if "lags" in covariance_kind(spec.vcov).takes and spec.lags is None:
         spec = replace(spec, lags=default_lags(len(panel.observed_periods)))
-    return Study(command, spec, sample, panel, roles, notes, dynamics, unit_dyads)
+    return Study(command, typed, spec, sample, panel, roles, notes, dynamics, unit_pairs)
 
 
-def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Dyads | None, list[str]]:
+def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Pairs | None, list[str]]:
     """Where two columns name pairs: the panel that a dyadic covariance needs, or else the pairs
     to check the chosen errors against; and the notes on them."""
     is_dyadic = covariance_kind(spec.vcov).dyadic
     if not (is_dyadic or len(sample.roles.id) == 2):
-        return panel, None, []
+        found = unnamed_pairs(sample, panel)
+        return panel, found, found.self_pair_notes(panel, True, spec.where) if found else []
     are_units = not (is_dyadic and sample.roles.clusters)
     pairs = Pairs.of(sample.encoders[0 if are_units else -1], sample.source)
     notes = pairs.spelling_warnings(is_dyadic)
@@ -137,7 +166,7 @@ def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Dyads 
     notes += pairs.self_pair_notes(panel, are_units, spec.where)
     if is_dyadic:
         return panel.of_pairs(pairs.dyads), None, notes
-    return panel, pairs.dyads, notes
+    return panel, pairs, notes
 
 
 def _by_unit_only(spec: Spec, roles: TermRoles) -> bool:

@@ -121,7 +121,15 @@ COMMANDS = {
         f"{_WAGES} --time year",
         "commands.diagnose.report.run",
         group=Spec,
-        takes=(*_TESTED, "ht_style", "instrumented", "instruments", "lags", "absorb"),
+        takes=(
+            *_TESTED,
+            "ht_style",
+            "instrumented",
+            "instruments",
+            "lags",
+            "absorb",
+            "absorb_style",
+        ),
     ),
     "sensitivity": Command(
         "How FEVD's coefficient on --z moves if z is correlated with the unit effect.",
@@ -129,7 +137,15 @@ COMMANDS = {
         "commands.sensitivity.report.run",
         group=Spec,
         takes=(
-            *(*_TESTED, "correlation", "absorb", "bias_correct", "weights", "level"),
+            *(
+                *_TESTED,
+                "correlation",
+                "absorb",
+                "absorb_style",
+                "bias_correct",
+                "weights",
+                "level",
+            ),
             *("plot", "title", "note", "rename"),
         ),
     ),

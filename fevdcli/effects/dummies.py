@@ -105,3 +105,8 @@ def singletons(factors: Sequence[Array], uncounted: Array | None = None) -> Arra
             return found
         found |= np.any([lone[codes] for lone, codes in zip(is_lone, factors, strict=True)], axis=0)
         counts_for[found] = 0
+
+
+def without_gaps(codes: Array) -> Array:
+    """Renumbered from 0, in the same order."""
+    return np.asarray(np.cumsum(np.bincount(codes) > 0) - 1).take(codes)

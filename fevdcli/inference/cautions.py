@@ -10,10 +10,15 @@ from ..arrays import Array
 from ..catalog import COVARIANCES
 from .fit import WEAK_F
 from .fitted import FEW_EFFECTIVE_CLUSTERS, Fitted
+from .pair_checks import FEW_MEMBERS, PairEvidence
 
 STAGE2_SHORTFALL = 1.1
-DYADIC_SHORTFALL = 1.25
-CONTRAST_LEVEL = 0.05
+SHORTFALL = 1.25  # of an error, beside one that allows for more
+JACKKNIFE_SHORTFALL = (
+    1.75  # over members, which gives about √2 times the error if they share nothing
+)
+FEW_EFFECTIVE_MEMBERS = 4
+TEST_LEVEL = 0.05
 
 ARBITRARY = (
     "This estimate is arbitrary: the term is collinear with one that was omitted, such as a "
@@ -37,6 +42,12 @@ B_TAKEN_AS_KNOWN = (
     "Read FEVD's instead."
 )
 LAG_BIAS = "A lag of y beside unit effects biases this estimate."
+SERIAL_ERRORS = (
+    "The errors are serially correlated, so the bias correction does not hold. "
+    "Add a further lag of y."
+)
+PERSISTENT_ERRORS = "A unit's errors are correlated over time, so this interval is too short."
+NO_TEST = " Report the estimate without a test."
 SHARED_MEMBERS = "Pairs that share a member have correlated errors, so this interval is too short."
 REJECTED = "The data reject the instruments behind this estimate, so it may be biased."
 _WEAK = f"Weak instruments (F under {WEAK_F}) may bias this estimate and shorten its interval."
@@ -51,6 +62,7 @@ class Remedies(Protocol):
     def for_rejected_instruments(self) -> str: ...
     def for_pairs(self) -> str: ...
     def for_few_clusters(self) -> str: ...
+    def for_persistent_errors(self) -> str: ...
 
 
 class Cautions:
@@ -59,8 +71,8 @@ class Cautions:
     def __init__(
         self, model: Fitted, remedies: Remedies, bases: Sequence[str], lag_biased: Sequence[str]
     ) -> None:
-        """`bases` are the base levels of factors, and `lag_biased` the terms that an uncorrected
-        lag of y biases."""
+        """`bases` are the base levels of factors, and `lag_biased` the terms that a lag of y
+        biases unless that is corrected."""
         self._model, self._remedies, self._lag_biased = model, remedies, lag_biased
         self._names = np.array(model.fit.names)
         self._null_vectors = self._beyond(bases) * (self._names != "_cons")[:, None]
@@ -98,9 +110,12 @@ class Cautions:
         if evidence.on_one_cluster is not None:
             yield evidence.on_one_cluster, ONE_CLUSTER
         yield named(details.nearly_spanned), NEARLY_SPANNED
-        if self._lag_biased:
+        if self._model.fit.bias_corrected:
+            if (serial := details.tests.get("serial_dynamic")) and serial.p < TEST_LEVEL:
+                yield named(self._lag_biased), SERIAL_ERRORS
+        elif self._lag_biased:
             yield named(self._lag_biased), LAG_BIAS + remedies.for_lags()
-        differing = [term for term, p in evidence.p_against_within.items() if p < CONTRAST_LEVEL]
+        differing = [term for term, p in evidence.p_against_within.items() if p < TEST_LEVEL]
         yield named(differing), ENDOGENOUS_RARE
         if rejected := evidence.instruments.rejected:
             yield named(rejected), REJECTED + remedies.for_rejected_instruments()
@@ -115,18 +130,42 @@ class Cautions:
                 yield self._names == one.term, f"{_UNJUDGED}, since {one.why_undefined}."
         if (valid := evidence.errors_allowing_for_b) is not None:
             yield valid > STAGE2_SHORTFALL * vcov.errors, B_TAKEN_AS_KNOWN
-        if evidence.dyadic_errors is not None:
-            too_short = evidence.dyadic_errors > DYADIC_SHORTFALL * vcov.errors
-            if too_short.any():
-                yield too_short, SHARED_MEMBERS + remedies.for_pairs()
+        if evidence.pairs:
+            yield from self._of_pairs(evidence.pairs, vcov.errors)
+        if evidence.errors_by_unit is not None:
+            too_short = evidence.errors_by_unit > SHORTFALL * vcov.errors
+            yield too_short, PERSISTENT_ERRORS + remedies.for_persistent_errors()
         if evidence.effective_clusters is not None and not COVARIANCES[vcov.kind].bias_reduced:
             yield from self._few_clusters(evidence.effective_clusters)
 
+    def _of_pairs(self, pairs: PairEvidence, errors: Array) -> Iterator[tuple[Array, str]]:
+        if pairs.effective_members is not None:
+            for terms, count in self._by_count(pairs.effective_members, FEW_EFFECTIVE_MEMBERS):
+                cause = f"The pairs of too few members (about {count}) decide this estimate"
+                yield terms, f"{cause}, so no interval for it can be trusted.{NO_TEST}"
+        kind, are_few = COVARIANCES[self._model.kind], pairs.n_members < FEW_MEMBERS
+        if kind.dyadic and are_few and not kind.resamples:
+            cause = f"With only {pairs.n_members} members, dyadic intervals are too short."
+            yield self._model.fit.slopes, cause + self._remedies.for_pairs()
+        if pairs.dyadic_errors is not None and pairs.jackknife_errors is not None:
+            too_short = pairs.dyadic_errors > SHORTFALL * errors
+            # With few members the dyadic error is itself too small to show it.
+            too_short |= are_few & (pairs.jackknife_errors > JACKKNIFE_SHORTFALL * errors)
+            yield too_short, SHARED_MEMBERS + self._remedies.for_pairs()
+
     def _few_clusters(self, counts: Array) -> Iterator[tuple[Array, str]]:
-        few = (counts < FEW_EFFECTIVE_CLUSTERS) & self._model.fit.slopes
         groups = "clusters" if self._model.panel.clusterings else "units"
-        remedy = self._remedies.for_few_clusters() if few.any() else ""
-        rounded = np.minimum(np.rint(counts), FEW_EFFECTIVE_CLUSTERS - 1)
-        for count in np.unique(rounded[few]):
-            cause = f"Too few {groups} decide this estimate (about {count:.0f})"
-            yield few & (rounded == count), f"{cause}, so its interval is too short.{remedy}"
+        for terms, count in self._by_count(counts, FEW_EFFECTIVE_CLUSTERS):
+            cause = f"Too few {groups} decide this estimate (about {count})"
+            yield (
+                terms,
+                f"{cause}, so its interval is too short.{self._remedies.for_few_clusters()}",
+            )
+
+    def _by_count(self, counts: Array, enough: int) -> Iterator[tuple[Array, int]]:
+        """The terms whose count is too low, for each rounded count."""
+        few, rounded = (
+            (counts < enough) & self._model.fit.slopes,
+            np.minimum(np.rint(counts), enough - 1),
+        )
+        return ((few & (rounded == count), int(count)) for count in np.unique(rounded[few]))

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..catalog import DELTA
 from .covariances.sandwich import Sandwich
-from .groupings import Groupings
+from .groupings import Grouping, Groupings
 from .scores import Scores, Variance
 from .statistic import Statistic
 
@@ -61,6 +61,12 @@ class Influence(Protocol):
 
     def on_one_cluster(self, groups: Groupings) -> Array:
         """The coefficients that could not be estimated without some one cluster."""
+
+    def plan_weights(self, groups: Grouping) -> None:
+        """Announce the sums that `weights` will ask for."""
+
+    def weights(self, groups: Grouping) -> Array:
+        """(groups, K): how far a shock to all of a group's rows could move each coefficient."""
 
     def rounding_errors(self) -> Array:
         """The standard errors that the rounding of the data could produce by itself."""

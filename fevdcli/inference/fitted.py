@@ -10,10 +10,10 @@ from ..catalog import COVARIANCES, loaded
 from ..panel.panel import Dyads, Panel
 from ..panel.roles import ColumnRoles
 from .covariances.covariance import Covariance
-from .covariances.formulas import dyadic_sum
 from .covariances.sandwich import Sandwich, whole_unit_sandwich
 from .distributions import two_sided_p
 from .fit import Details, Fit, InstrumentEvidence
+from .pair_checks import PairEvidence, pair_evidence
 from .scores import Variance
 
 FEW_EFFECTIVE_CLUSTERS = 10
@@ -28,7 +28,8 @@ class Evidence:
     on_one_cluster: Array | None = None
     on_rounding: Array | None = None  # the residuals behind its error are rounding error
     errors_allowing_for_b: Array | None = None
-    dyadic_errors: Array | None = None
+    errors_by_unit: Array | None = None  # clustered, where the chosen errors go by period
+    pairs: PairEvidence | None = None
     p_against_within: dict[str, float] = field(default_factory=dict)  # of each rarely changing z
     instruments: InstrumentEvidence = field(default_factory=InstrumentEvidence)
 
@@ -76,25 +77,34 @@ class Examination:
     """
 
     def __init__(self, model: Fitted, sandwich: Sandwich, unit_dyads: Dyads | None) -> None:
-        self._model, self._sandwich, self._dyads = model, sandwich, unit_dyads
+        self._model, self._sandwich = model, sandwich
         fit, groups = model.fit, sandwich.groups
         self._influence = fit.influence if COVARIANCES[model.kind].independent_clusters else None
         if self._influence:
             self._influence.plan(groups)
+        self._dyads = unit_dyads or groups.panel.dyads
+        self._pairs = groups.units if unit_dyads else groups.pairs
         self._by_pair = fit.variance(True).independent if unit_dyads and fit.scores else []
         for scores in self._by_pair:
-            groups.units.plan(scores)
+            self._pairs.plan(scores)
+        if self._dyads and fit.influence:
+            fit.influence.plan_weights(self._pairs)
 
     def finish(self, level: float) -> None:
         fit, evidence, groups = self._model.fit, self._model.evidence, self._sandwich.groups
-        if self._dyads and self._by_pair:
-            sums = (dyadic_sum(scores.by(groups.units), self._dyads) for scores in self._by_pair)
-            evidence.dyadic_errors = np.sqrt(sum(map(np.diag, sums)))
+        if self._dyads:
+            weights = fit.influence.weights(self._pairs) if fit.influence else None
+            totals = [scores.by(self._pairs) for scores in self._by_pair]
+            evidence.pairs = pair_evidence(self._dyads, weights, totals)
         if self._influence:
             counts = evidence.effective_clusters = self._influence.effective_clusters(groups)
             one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units
             if one_way and (counts[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any():
                 evidence.on_one_cluster = self._influence.on_one_cluster(groups)
+        if COVARIANCES[self._model.kind].needs_time and groups.panel.n_clusters > 1:
+            evidence.errors_by_unit = (
+                whole_unit_sandwich(groups.panel).totals([fit.variance(True)])[0].errors
+            )
         if fit.test_instruments:
             evidence.instruments = fit.test_instruments(self._sandwich, level)
         if (gaps := self._model.details.against_within) and gaps.scores:

@@ -26,10 +26,17 @@ class Counts:
     unit_effects: Array | int = 0  # those estimated beside them, beyond the constant
     per_unit: bool = False  # the regression has one row for each unit
     corrected: Array | None = None  # the terms that take the correction; None for all
+    unnested_k: Array | None = None  # K without the effects nested in clusters, if that is asked
 
     @property
     def df(self) -> Array:
         return np.asarray(self.n - self.k - self.unit_effects)
+
+    def clustered_k(self, clusters_hold_units: bool) -> Array:
+        """The K of the clustered correction. As in xtreg, it leaves out nested unit effects."""
+        if self.unnested_k is not None:
+            return self.unnested_k
+        return np.asarray(self.k if clusters_hold_units else self.k + self.unit_effects)
 
     def only(self, terms: Array) -> "Counts":
         return self if self.corrected is None else replace(self, corrected=self.corrected[terms])

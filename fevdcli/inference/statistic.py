@@ -9,7 +9,7 @@ from ..algebra import diagonal, quadratic_form
 from ..arrays import Array
 from ..errors import require
 from .covariances.covariance import Covariance, Draws, is_positive_semidefinite
-from .distributions import chi_squared_p, f_p
+from .distributions import chi_squared_p, f_p, two_sided_p
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,10 @@ class Statistic:
 
 def chi_squared(value: float | Array, df: float | Array) -> Statistic:
     return Statistic(float(value), chi_squared_p(float(value), float(df)), "chi2", float(df))
+
+
+def normal(value: float) -> Statistic:
+    return Statistic(float(value), float(two_sided_p(np.array(value), np.array(np.inf))), "normal")
 
 
 def f_statistic(value: float | Array, df: float | Array, df_residual: float | Array) -> Statistic:

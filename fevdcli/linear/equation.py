@@ -148,6 +148,13 @@ def scores_of(
     swept = (0 if per_unit else absorbed.within) + (0 if absorbs_units else absorbed.between)
     unit_effects = moments.n_units - 1 if absorbs_units else 0
     counts = Counts(n, regression.rank + swept, unit_effects, per_unit)
+    if (unnested := problem.panel.unnested_effects) and not per_unit:
+        dummies = problem.roles.dummies
+        hidden = len(absorbed.leaks) + len(
+            problem.roles.varying(dummies) if absorbs_units else dummies
+        )
+        slopes = regression.rank - hidden - 1
+        counts = replace(counts, unnested_k=slopes + unnested[absorbs_units])
     return LinearScores(counts, (Product(regression.space, influence, regression.residual),))
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ..arrays import Array
 from ..inference.groupings import Grouping, Groupings
+from ..inference.scores import Counts
+from ..panel.moments import CONSTANT
 from ..passes.blocks import Block
 from .cr2.lone_clusters import rests_on_one_cluster
 from .regression import ROUNDING_MARGIN, ErrorSource
+from .scores import LinearScores, Product
 from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
 
 
@@ -60,6 +63,25 @@ class LinearInfluence(Summed):
             counts.append(np.where(unaffected, np.inf, total**2 / of_squares))
         return np.asarray(np.fmin.reduce(counts))
 
+    @cached_property
+    def _of_a_constant_shock(self) -> LinearScores:
+        source = _between_source(self.sources)
+        shock = source.space.between([CONSTANT])[:, 0]
+        return LinearScores(
+            Counts(0, 0, per_unit=True), (Product(source.space, source.influence, shock),)
+        )
+
+    def plan_weights(self, groups: Grouping) -> None:
+        groups.plan(self)
+        groups.plan(self._of_a_constant_shock)
+
+    def weights(self, groups: Grouping) -> Array:
+        """A time-varying term is moved most by a shock that follows it, whatever its sign."""
+        gamma = self.summed(groups)
+        return np.where(
+            self.invariant, self._of_a_constant_shock.by(groups), np.sqrt(gamma.clip(min=0))
+        )
+
     def squares(self, totals: Array) -> Array:
         return np.array([totals @ np.ones(totals.shape[1]), np.vecdot(totals, totals)])
 
@@ -71,6 +93,11 @@ class LinearInfluence(Summed):
         return [_UnitShares(self.sources, self.invariant)]
 
 
+def _between_source(sources: Sequence[ErrorSource]) -> ErrorSource:
+    """FEVD's first stage reaches g only through b, and its x have no part between units."""
+    return next((one for one in reversed(sources) if one.per_unit), sources[0])
+
+
 class _UnitShares:
     """Each unit's γ."""
 
@@ -78,8 +105,7 @@ class _UnitShares:
         self._invariant = invariant
         within = reduce(np.add, (s.space.within_loadings(s.influence) for s in sources))
         self.need = None if invariant.all() else WithinSum(within[:, ~invariant], squared=True)
-        # FEVD's first stage reaches g only through b, and its x have no part between units.
-        source = next((one for one in reversed(sources) if one.per_unit), sources[0])
+        source = _between_source(sources)
         self._weight = source.space.weight
         self._between = BetweenPart(source.space, source.influence)
 

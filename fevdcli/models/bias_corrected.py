@@ -5,6 +5,7 @@ stage, since pooled OLS would bring the bias back.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from ..arrays import Array
 from ..errors import EstimationError, require
 from ..inference.covariances.sandwich import Sandwich
 from ..inference.fit import Details, Fit, InstrumentEvidence, Stats
+from ..inference.statistic import Statistic
 from ..linear.equation import Equation
 from ..linear.fit_statistics import variance_shares
 from ..linear.instruments.judging import judge_instruments
@@ -22,6 +24,7 @@ from .fe import within_equation, within_fit
 from .fevd import variance_u
 from .parts.bias_correction import lag_moments, without_lag_bias
 from .parts.hausman_taylor import regressor_groups, too_few_instruments
+from .parts.serial_correlation import arellano_bond
 from .parts.two_stages import Stages, two_stages
 from .stage2 import fitted_effects
 
@@ -32,8 +35,24 @@ def corrected_equation(problem: Problem) -> Equation:
     return without_lag_bias(within_equation(problem), moments)
 
 
+@shared
+def serial_dynamic(problem: Problem) -> Statistic:
+    return arellano_bond(corrected_equation(problem))
+
+
+def _tested(fit: Fit, problem: Problem) -> Fit:
+    """Marked as corrected, with the test of the correction's assumption where it can be run."""
+
+    def details() -> Details:
+        with suppress(EstimationError):
+            return replace(fit.details(), tests={"serial_dynamic": serial_dynamic(problem)})
+        return fit.details()
+
+    return replace(fit, details=details, bias_corrected=True)
+
+
 def fe(problem: Problem) -> Fit:
-    return replace(within_fit(corrected_equation(problem)), bias_corrected=True)
+    return _tested(within_fit(corrected_equation(problem)), problem)
 
 
 @shared
@@ -88,4 +107,4 @@ def _fit(stages: Stages, stats: Callable[[], Stats] | None = None) -> Fit:
     def by_unit() -> dict[str, Array]:
         return dict.fromkeys(["unit_effect", "h"], stages.problem.pooled.unit_column(stages.h))
 
-    return replace(stages.fit(details, by_unit), bias_corrected=True)
+    return _tested(stages.fit(details, by_unit), stages.problem)

@@ -40,8 +40,11 @@ class Panel:
     clusterings: tuple[Clustering, ...] = ()  # none when the clusters are the units
     periods: Periods | None = None
     periods_seen: PeriodsSeen | None = None
+    period_sums: Array | None = None  # (periods, columns), of the weighted columns as read
     weights_vary: bool = False
     weights_before_ar1: Array | None = None  # of each unit, since its `ones` no longer tell
+    # Under --absorb-style reghdfe, the effects that K counts: without the units', and with them.
+    unnested_effects: tuple[int, int] | None = None
     is_draw: bool = False  # of resampling, which wants only coefficients
     dyads: Dyads | None = None  # under a dyadic covariance
     varying_rows: Rows | None = None  # the same rows, cheaper for lacking the invariant columns
@@ -98,6 +101,21 @@ class Panel:
         seen = np.zeros(runs.max() + 1, "<u8")
         np.bitwise_or.at(seen, runs, bits)
         return np.flatnonzero(np.unpackbits(seen.view(np.uint8), bitorder="little"))
+
+    def period_patterns(self) -> tuple[Array, Array]:
+        """Units that are seen in the same periods share a pattern. This gives that of each unit,
+        and for each pattern a bit for every period, packed in bytes."""
+        assert self.periods_seen is not None
+        units, runs, bits = self.periods_seen
+        words = np.zeros((self.n_codes, runs.max() + 1), "<u8")
+        words[units, runs] = bits
+        keys = words[:, 0] if words.shape[1] == 1 else words.view(f"V{words[0].nbytes}")[:, 0]
+        _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+        return pattern, words[first].view(np.uint8)
+
+    def unpacked(self, patterns: Array) -> Array:
+        """(patterns, observed periods), with 1 where the units are seen."""
+        return np.unpackbits(patterns, axis=1, bitorder="little")[:, self.observed_periods]
 
     @property
     def balanced(self) -> bool:
@@ -188,6 +206,7 @@ class Panel:
             self,
             rows=rows,
             varying_rows=None,
+            period_sums=None,
             moments=moments,
             split_units=panel.split_units,
             is_float32=panel.is_float32,
@@ -219,7 +238,14 @@ def reduced_panel(
     weights_vary = bool(reducer.varies_in_unit[len(clusterings) :].any())
     split = reducer.pieces[:count] > 1
     panel = Panel(
-        rows, moments, split, is_float32, clusterings, periods, reducer.periods_seen(), weights_vary
+        rows,
+        moments,
+        split,
+        is_float32,
+        clusterings,
+        periods,
+        reducer.periods_seen(),
+        weights_vary=weights_vary,
     )
     # Cross-products square a condition number, which the rows themselves do not.
     within = moments.within[:, moments.varying]

@@ -38,6 +38,7 @@ class Reduction:
     cluster_rows: list[tuple[Array, Array]]  # for each clustering: codes, and their row counts
     periods_seen: PeriodsSeen | None
     products: ProductPiece | None = None
+    period_sums: Array | float = 0  # (periods, columns)
 
     def relabel(self, unit_codes: Array, cluster_codes: Sequence[Array]) -> "Reduction":
         """This part under another machine's numbering of units and clusters."""
@@ -62,7 +63,15 @@ class Reduction:
 
 
 class Reducer:
-    def __init__(self, n_columns: int, expected_rows: int = 0, keeps_products: bool = True) -> None:
+    def __init__(
+        self,
+        n_columns: int,
+        expected_rows: int = 0,
+        keeps_products: bool = True,
+        n_periods: int = 0,
+    ) -> None:
+        """With `n_periods`, it also sums each column by period."""
+        self.period_sums = np.zeros((n_periods, n_columns))
         self._keeps_products, self._shelf = keeps_products, Shelf()
         self.n_units, self._expected_rows = 0, expected_rows
         self.rows, self.pieces, self.size = np.zeros(0, int), np.zeros(0, np.int32), np.zeros(0)
@@ -101,16 +110,26 @@ class Reducer:
             cluster_rows,
             periods_seen(block),
             products,
+            self._sums_by_period(block),
         )
         return Reduction(
             units.codes, units.counts, np.ones(len(size), np.int32), size, means, within, *facts
         )
+
+    def _sums_by_period(self, block: Block) -> Array | float:
+        if not self.period_sums.size:
+            return 0
+        period, count = np.asarray(block.period, np.intp), len(self.period_sums)
+        return np.array(
+            [np.bincount(period, column, count) for column in block.scaled(block.values)]
+        ).T
 
     def add(self, part: Reduction | Tally) -> None:
         if not isinstance(part, Reduction):
             self.tally += part
             return
         self.tally += part.tally
+        self.period_sums += part.period_sums
         self._make_room(part)
         where = as_run(part.units)
         before = rows_at(self.size, where)
@@ -208,6 +227,7 @@ class Reducer:
             self.tally,
             clusters,
             self.periods_seen(),
+            period_sums=self.period_sums,
         )
 
 

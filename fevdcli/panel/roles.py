@@ -24,6 +24,7 @@ class ColumnRoles:
     endog_is_default: bool = False  # all of X, since --endog named nothing
     absorbed_instruments: Sequence[int] = ()  # no longer among `instruments`
     z_taken_as_x: Sequence[int] = ()  # in X only because stage 2 cannot estimate them
+    period_dummies: Sequence[int] = ()  # of --time-effects, or typed as a factor
     effects: Sequence[str] = ()  # the names of those in --absorb, which are no columns
     dummies: Sequence[int] = ()  # hidden columns for those effects, where they are not swept out
     x1_as_read: Sequence[int] | None = None  # copies of X1 from before they were swept out

@@ -213,6 +213,11 @@ class Encoder:
     def count(self) -> int:
         return self._combined.count
 
+    @property
+    def counts(self) -> list[int]:
+        """Of each column's values."""
+        return [index.count for index in self._indexes]
+
     def encode(self, keys: Sequence[pa.Array]) -> Array:
         """One code a row; -1 where a key is missing."""
         if any(array.null_count for array in keys):

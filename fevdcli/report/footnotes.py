@@ -14,6 +14,10 @@ from .lineup import Lineup, find_term
 from .table import number_text
 
 Describe = Callable[[TableColumn], str]
+NO_SERIAL_CORRELATION = (
+    "The bias correction assumes that the errors have no serial correlation. The test of that "
+    "often misses it in short panels."
+)
 
 
 def by_column(lineup: Lineup, heading: str, describe: Describe) -> list[str]:
@@ -62,6 +66,8 @@ def footnotes(lineup: Lineup, display: Display, brackets: bool, digits: int) -> 
         notes.append(f"Dependent variable: {lineup.name(lineup.columns[0].analysis.outcome)}.")
     notes += by_column(lineup, "Instrumented:", _instruments)
     notes += by_column(lineup, "Weighted by", lambda column: column.spec.weights or "")
+    if any(column.model.bias_corrected for column in lineup.columns):
+        notes.append(NO_SERIAL_CORRELATION)
     return [*notes, *_differences(lineup), *lineup.failures, *display.note]
 
 
@@ -185,6 +191,7 @@ def _differences(lineup: Lineup) -> list[str]:
         "Sheet:": lambda c: c.spec.sheet or "",
         "Calendar:": lambda c: c.spec.calendar or "regular",
         "AR(1) correction:": lambda c: "Prais-Winsten" if c.spec.ar1 else "none",
+        "Absorbed as in": lambda c: (c.spec.absorb_style or "areg") if c.spec.absorb else "",
         "Endogenous, of the shared terms:": if_taken("endog", endogenous),
         "Hausman-Taylor style:": if_taken("ht_style", lambda c: c.spec.ht_style or ""),
     }

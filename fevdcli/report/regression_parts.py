@@ -10,6 +10,7 @@ from .table import ABSENT, Cell, count, label, number, probability, word
 _COUNTS = ("n_obs", "n_groups", "n_clusters", "df_absorbed")
 _STRENGTHS = {"first_stage": "1st-stage F", "conditional_first_stage": "Conditional F"}
 _TESTS = _STRENGTHS | {"z_exogeneity": "DWH χ²", "anderson_rubin": "Anderson-Rubin F"}
+_TESTS["serial_dynamic"] = "Serial correlation z"
 LONG_RUN = "Long-run effects"
 
 

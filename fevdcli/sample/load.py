@@ -10,6 +10,7 @@ from ..panel.panel import Panel, reduced_panel
 from ..panel.reduction import Reducer
 from ..passes.blocks import Block, Groups, Tally
 from ..passes.folds import Fold, Rows, Total, TransformedRows, sum_over
+from ..terms.roles import MAX_COLUMNS
 from .differences import DifferencedRows
 from .doubts import absent_values, bare_factors, idle_filter, shared_gaps
 from .key_checks import check_unit_names, respelled_keys
@@ -44,7 +45,11 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
 def _load(sample: Sample, shape_only: bool) -> tuple[Panel, list[str]]:
     variables = [] if shape_only else sample.variables
     rows: Rows = TransformedRows(sample, _without_values) if shape_only else sample
-    reducer = Reducer(len(variables), sample.source.n_rows or 0, sample.keeps_products)
+    n_periods = len(sample.periods.labels) if sample.periods else 0
+    summed_periods = n_periods if n_periods <= MAX_COLUMNS else 0  # more could not have dummies
+    reducer = Reducer(
+        len(variables), sample.source.n_rows or 0, sample.keeps_products, summed_periods
+    )
     rows.scan(reducer, "Reading")
     if not reducer.n_units:
         raise sample.no_rows(reducer.tally)
@@ -54,6 +59,8 @@ def _load(sample: Sample, shape_only: bool) -> tuple[Panel, list[str]]:
     panel = reduced_panel(
         sample, reducer, sample.shift[: len(variables)], is_float32, sample.periods
     )
+    if summed_periods:
+        panel = replace(panel, period_sums=reducer.period_sums)
     if not shape_only:
         panel = replace(panel, varying_rows=_SomeColumns(sample, panel.moments.varying))
     if sample.roles.differences_first:

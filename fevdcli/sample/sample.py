@@ -53,9 +53,12 @@ class Sample:
         listwise: bool = True,
         by_unit_only: bool = False,
         scanner: Scanner | None = None,
+        singletons: Array | None = None,
     ) -> None:
         """`whole_units` keeps each unit in one block, and `scanner` runs the passes elsewhere.
-        With `by_unit_only`, later passes will want no more than each unit's cross-products."""
+        With `by_unit_only`, later passes will want no more than each unit's cross-products.
+        `singletons` are rows of the file to drop."""
+        self._singletons = singletons
         self.keeps_products = by_unit_only and not scanner
         self.source, self.roles, self.listwise, self.scanner = source, roles, listwise, scanner
         self.whole_units = whole_units or roles.looks_back
@@ -239,7 +242,10 @@ class Sample:
             among = self._passing_first(batch)
             finder = ordering.row_finder(batch, self.roles.id, self.periods, among)
         return Selection(
-            Evaluator(batch, finder, self.comparisons.sides), self.roles, self.listwise
+            Evaluator(batch, finder, self.comparisons.sides),
+            self.roles,
+            self.listwise,
+            self._singletons,
         )
 
     def settle_shift(self) -> None:

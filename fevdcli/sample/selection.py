@@ -21,7 +21,13 @@ FEW_VALUES = 20
 class Selection:
     """One sample for all models: the rows that pass --where and are complete."""
 
-    def __init__(self, evaluator: Evaluator, roles: TermRoles, listwise: bool) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        roles: TermRoles,
+        listwise: bool,
+        singletons: Array | None = None,
+    ) -> None:
         self.evaluator, self.batch = evaluator, evaluator.batch
         self._roles = roles
         self.tally: Tally = Counter({("rows", "read"): len(self.batch)})
@@ -44,6 +50,8 @@ class Selection:
             self._gaps = of_keys
         if roles.weights:
             self._check_weights(roles.weights)
+        if singletons is not None:
+            self._gaps["singleton", ""] = np.isin(self.batch.rows, singletons, kind="table")
         self.keep = self._wanted.copy()
         for cause, rows in self._gaps.items():
             self.tally[cause] = int((rows & self._wanted).sum())
@@ -147,6 +155,7 @@ _CAUSES = {
     "lag": "no value in the period that {} needs",
     "undefined": "undefined {}",
     "zero": "zero weight in {}",
+    "singleton": "singletons, which an effect of their own would fit exactly",
 }
 
 

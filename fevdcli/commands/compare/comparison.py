@@ -12,7 +12,6 @@ from ...analysis.dynamics import lag_weights, own_lags
 from ...analysis.fitting import Fits, estimated
 from ...analysis.notes import model_notes, run_notes
 from ...analysis.records import (
-    LISTED_LAST,
     Comparison,
     ModelResult,
     Number,
@@ -20,6 +19,7 @@ from ...analysis.records import (
     TermResult,
     TestResult,
     degrees,
+    in_listed_order,
     instrument_results,
 )
 from ...analysis.remedies import cautions_of
@@ -82,12 +82,13 @@ def _comparison(
             "its result depends on which term was omitted."
             for text in hypotheses.arbitrary_walds(fitted, cautions)
         ]
-    tests.sort(key=lambda test: test.test in LISTED_LAST)
     periods = [one.name for one in study.sample.variables if one.term.role == "period"]
     roles = study.roles
     suspects = roles.named([c for c in roles.endog if c in roles.constant_in_time])
     naming = (roles.names[roles.y], suspects, hypotheses.terms, periods, study.labels)
-    return Comparison(provenance, models, failed, tests, notes, *naming)
+    return Comparison(
+        provenance, models, failed, in_listed_order(tests), list(dict.fromkeys(notes)), *naming
+    )
 
 
 def _terms(names: Sequence[str], coef: Array, se: Array, df: Array, ci: Array) -> list[TermResult]:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 
 from ...analysis.endogeneity import endog_flag
+from ...analysis.omitted_effects import has_period_effects
 from ...analysis.records import TestResult
+from ...analysis.remedies import accepts, remedy_for_lags, without
 from ...analysis.study import Study
 from ...inference.fit import WEAK_F
 
@@ -22,11 +24,11 @@ def advise(tests: Sequence[TestResult], study: Study) -> list[str]:
         test for test in tests if test.test.endswith("first_stage") and not test.extra["skipped"]
     ]
     weak = any(test.stat < WEAK_F for test in stages)
-    # Mundlak's test holds under the chosen covariance, so it outranks Hausman's.
-    correlated = rejects.get("mundlak", rejects.get("hausman"))
+    # Only the score test keeps its size with few clusters, or with errors that are not classical.
+    correlated = rejects.get("mundlak_score")
     advice = []
     if lags_y:
-        advice.append(_on_lags(rejects))
+        advice.append(_on_lags(rejects, study))
     elif correlated:
         advice.append(
             "For time-varying regressors use fe, or fevd or mundlak, which share its slopes. "
@@ -49,20 +51,34 @@ def advise(tests: Sequence[TestResult], study: Study) -> list[str]:
         advice.append("The instruments are weak, so rely on the Anderson-Rubin test and set.")
     serial = rejects.get("serial") and not lags_y
     if serial or rejects.get("heteroskedasticity"):
-        extra = "; --ar1 may add precision" if serial else ""
+        takes_ar1 = serial and accepts(study, "fe", ar1=True, endog=(), ht_style=None)
+        extra = "; in fe or fevd, --ar1 may add precision" if takes_ar1 else ""
         advice.append(f"Keep clustered errors rather than classical ones{extra}.")
-    if rejects.get("cross_dependence") and not study.spec.time_effects:
-        advice.append("For common shocks add --time-effects or, with many periods, --vcov dk.")
-    return [*advice, UNTESTABLE]
+    return [*advice, *_on_periods(rejects, study), UNTESTABLE]
 
 
-def _on_lags(rejects: dict[str, bool]) -> str:
+def _on_periods(rejects: dict[str, bool], study: Study) -> list[str]:
+    if has_period_effects(study.problem):
+        return []
+    if rejects.get("f_periods"):
+        return ["Add --time-effects, so that a common trend cannot pass for an effect."]
+    if not rejects.get("cross_dependence"):
+        return []
+    choices = ["add --time-effects"] if "f_periods" in rejects else []
+    # Driscoll and Kraay's errors are far too small where a unit's errors persist.
+    persists = rejects.get("serial") is not False or study.dynamics.columns
+    if not persists and (dropped := without(study, ["cluster"], vcov="dk")) is not None:
+        choices.append(f"with many periods use --vcov dk{dropped}")
+    return [f"For common shocks, {', or '.join(choices)}."] if choices else []
+
+
+def _on_lags(rejects: dict[str, bool], study: Study) -> str:
     if rejects.get("serial_dynamic"):
         return (
             "A lag of y biases every model, and with serially correlated errors --bias-correct "
             "cannot mend that. Add lags of y until the test passes."
         )
-    return "A lag of y biases every model as it stands. Use fe, fevd or ht with --bias-correct."
+    return f"A lag of y biases every model as it stands.{remedy_for_lags(study, False)}"
 
 
 def _on_invariants(rejects: dict[str, bool], weak: bool, study: Study) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from ...analysis.dynamics import ready_made_notes
-from ...analysis.records import LISTED_LAST, Provenance, TestResult, instrument_results
+from ...analysis.omitted_effects import f_effects, f_periods, has_period_effects
+from ...analysis.records import Provenance, TestResult, in_listed_order, instrument_results
 from ...analysis.study import Study, opened_study
 from ...errors import EstimationError, require
 from ...inference.covariances.sandwich import Sandwich
@@ -14,6 +15,7 @@ from ...inference.statistic import Statistic
 from ...linear.instruments.identification import Identification
 from ...linear.instruments.judging import instrument_tests
 from ...linear.problem import Problem
+from ...models.bias_corrected import serial_dynamic
 from ...models.fe import within_equation
 from ...models.fevd import fevd_stages
 from ...models.ht import ht_equation, ht_overid
@@ -32,15 +34,24 @@ class Diagnostic:
     if_rejected: str
     if_not: str
     allows_instruments: bool = False
+    sweeps_effects: bool = False  # of --absorb, by itself; the others get them as dummies
 
 
 _UNCORRELATED = "the unit effects are uncorrelated with the time-varying regressors"
 DIAGNOSTICS = {
     "f_effects": Diagnostic(
-        specification.f_effects,
+        lambda problem, _: f_effects(problem),
         "all unit effects are equal",
         "Units differ, so pooled OLS leaves their effects in the error.",
         "No sign of unit effects.",
+        sweeps_effects=True,
+    ),
+    "f_periods": Diagnostic(
+        lambda problem, _: f_periods(problem),
+        "all period effects are equal",
+        "Periods differ, so the model needs their effects.",
+        "No sign of period effects.",
+        sweeps_effects=True,
     ),
     "breusch_pagan": Diagnostic(
         specification.breusch_pagan,
@@ -56,6 +67,12 @@ DIAGNOSTICS = {
     ),
     "mundlak": Diagnostic(
         specification.mundlak,
+        _UNCORRELATED,
+        "The unit means seem to matter, but this form can reject too often. Go by the score test.",
+        "No sign that RE is inconsistent.",
+    ),
+    "mundlak_score": Diagnostic(
+        specification.mundlak_score,
         _UNCORRELATED,
         "The unit means matter, so RE looks inconsistent.",
         "No sign that RE is inconsistent.",
@@ -77,7 +94,7 @@ DIAGNOSTICS = {
         residual_tests.heteroskedasticity,
         "the errors are normal with one variance in all units",
         "Variances differ between units, or the errors have heavy tails.",
-        "No sign of unequal variances.",
+        "Not rejected, but this test often misses unequal variances in short panels.",
         allows_instruments=True,
     ),
     "ht_overid": Diagnostic(
@@ -94,12 +111,19 @@ DIAGNOSTICS = {
     ),
 }
 _DYNAMIC = Diagnostic(
-    residual_tests.serial_dynamic,
+    lambda problem, _: serial_dynamic(problem),
     "the errors of the bias-corrected model have no serial correlation",
     "The errors are correlated over time, so --bias-correct does not hold. Try a further lag of y.",
     "No sign of serial correlation, which --bias-correct rules out.",
 )
-_NEED_STRICT_EXOGENEITY = ("hausman", "mundlak", "serial", "ht_overid", "z_exogeneity")
+_NEED_STRICT_EXOGENEITY = (
+    "hausman",
+    "mundlak",
+    "mundlak_score",
+    "serial",
+    "ht_overid",
+    "z_exogeneity",
+)
 _IRRELEVANT = "the excluded instruments are irrelevant"
 
 
@@ -132,7 +156,7 @@ def _run(name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich
     reading = diagnostic.if_rejected if statistic.p < SIGNIFICANCE else diagnostic.if_not
     if math.isnan(statistic.p):
         reading = "No p-value: the panel is too large to simulate one, and χ² would mislead."
-    elif name == "cross_dependence" and problem.spec.time_effects:
+    elif name == "cross_dependence" and has_period_effects(problem):
         reading = "Unreliable here: period dummies bias this statistic downwards."
     return TestResult.of(name, statistic, null=diagnostic.null, reading=reading, skipped=False)
 
@@ -224,13 +248,17 @@ def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
     spec, moments = study.spec, study.panel.moments
     problem = with_dummies(study.problem).problem if spec.absorb else study.problem
     sandwich = Sandwich(problem.panel, str(spec.vcov), spec.lags)
-    tests = [_run(name, diagnostic, problem, sandwich) for name, diagnostic in DIAGNOSTICS.items()]
+    tests = [
+        _run(name, one, study.problem if one.sweeps_effects else problem, sandwich)
+        for name, one in DIAGNOSTICS.items()
+    ]
     tests += _instrument_tests(problem, sandwich)
-    tests.sort(key=lambda test: test.test in LISTED_LAST)
     if study.dynamics.columns:
         tests = [_beside_lags(test) for test in tests]
     if study.dynamics.lags and not study.dynamics.entangled:
         tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich))
     notes = [*study.notes, *ready_made_notes(study.dynamics, study.roles)]
     counts = int(moments.n_rows), int(moments.n_units)
-    return Diagnosis(provenance, *counts, tests, advise(tests, study), notes, study.labels)
+    return Diagnosis(
+        provenance, *counts, in_listed_order(tests), advise(tests, study), notes, study.labels
+    )

@@ -12,9 +12,11 @@ from .diagnosis import Diagnosis, diagnosed
 
 _TEST_NAMES = {
     "f_effects": "F test of unit effects",
+    "f_periods": "F test of period effects",
     "breusch_pagan": "Breusch-Pagan LM",
     "hausman": "Hausman",
-    "mundlak": "Mundlak",
+    "mundlak": "Mundlak (Wald)",
+    "mundlak_score": "Mundlak (score)",
     "serial": "Serial correlation (Wooldridge)",
     "cross_dependence": "Cross-dependence (Pesaran CD)",
     "heteroskedasticity": "Heteroskedasticity (modified Wald)",
@@ -47,7 +49,7 @@ def _reference(test: TestResult) -> str:
 def diagnosis_tables(result: Diagnosis, display: Display) -> list[Table]:
     digits = 3 if display.digits is None else display.digits
     rows: list[Row] = []
-    for test in result.tests:
+    for test in sorted(result.tests, key=lambda test: list(_TEST_NAMES).index(test.test)):
         name = _TEST_NAMES[test.test]
         terms = test.extra.get("term") or []
         for term in [terms] if isinstance(terms, str) else terms:
@@ -58,8 +60,9 @@ def diagnosis_tables(result: Diagnosis, display: Display) -> list[Table]:
     outcome = shown_name(str(spec.y), result.labels, display.labels)
     sample = f"{counted(result.n_obs, 'observation')}, {counted(result.n_groups, 'unit')}"
     footnote = (
-        f"{sample}. Readings are at the 5% level. Mundlak, overidentification and first stages use "
-        f"--vcov {spec.vcov}; the F, Hausman and Durbin-Wu-Hausman tests assume classical errors."
+        f"{sample}. Readings are at the 5% level. Mundlak's Wald test, overidentification and "
+        f"first stages use --vcov {spec.vcov}, and his score test is always clustered. The F, "
+        "Hausman and Durbin-Wu-Hausman tests assume classical errors."
     )
     header = ["Test", "Statistic", "Reference", "p"]
     return [

@@ -7,16 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import EstimationError, InputError, require
-from ...inference.covariances.sandwich import Sandwich, whole_unit_sandwich
-from ...inference.distributions import chi_squared_p, two_sided_p
-from ...inference.scores import UnitScores
-from ...inference.statistic import Statistic, f_statistic
+from ...inference.covariances.sandwich import Sandwich
+from ...inference.distributions import chi_squared_p
+from ...inference.statistic import Statistic, f_statistic, normal
 from ...linear.problem import Problem
 from ...linear.residuals import lag_products, on_grid
-from ...models.bias_corrected import corrected_equation
 from ...models.fd import difference_equation
 from ...models.fe import within_equation
-from ...panel.transforms import in_time_order
 from ...passes.blocks import Block
 from ...passes.folds import Total
 from ...spec import DEFAULT_SEED
@@ -49,41 +46,6 @@ def serial(problem: Problem, sandwich: Sandwich) -> Statistic:
     return f_statistic((slope + 0.5) ** 2 / variance, 1, count - 1)
 
 
-def serial_dynamic(problem: Problem, sandwich: Sandwich) -> Statistic:
-    """Arellano and Bond's: differences of uncorrelated errors are uncorrelated at lag 2.
-
-    With r_i = Σ_t Δe_t Δe_(t−2) on the bias-corrected residuals, the statistic is
-    Σr_i/√Σ(r_i + g'ψ_i)², where g is the derivative of Σr_i in the coefficients.
-    """
-    panel, moments = problem.panel, problem.panel.moments
-    assert panel.periods is not None
-    line = panel.periods.line("Serial correlation")
-    within = corrected_equation(problem)
-    space, count = within.regression.space, panel.n_codes
-    residual = space.within_loadings(within.regression.residual[:, None])[:, 0]
-
-    def task(block: Block) -> Iterator[Total]:
-        block, later = in_time_order(block, line)
-        now = later[np.isin(later - 1, later) & np.isin(later - 2, later)]
-        changes = np.diff(moments.deviations(block), prepend=0)
-        recent, earlier, r = changes[:, now], changes[:, now - 2], np.zeros(len(block))
-        r[now] = (residual @ recent) * (residual @ earlier)
-        yield Total(r, block.units, count)
-        yield Total(recent @ (residual @ earlier) + earlier @ (residual @ recent))
-
-    r, (crossed,) = panel.sums(task, "Pairing residuals")
-    require(np.count_nonzero(r) > 1, "it needs at least two units with four consecutive rows")
-    g = -crossed @ space.within_loadings(within.regression.regressors)
-    sandwich = whole_unit_sandwich(panel)
-    through_b = within.scores.with_influence(within.regression.influence @ g[:, None])
-    scores = UnitScores(through_b.counts, r[:, None] + through_b.by(sandwich.groups.units))
-    return _normal(r.sum() / sandwich.of(scores).errors[0])
-
-
-def _normal(value: float) -> Statistic:
-    return Statistic(float(value), float(two_sided_p(np.array(value), np.array(np.inf))), "normal")
-
-
 def cross_dependence(problem: Problem, sandwich: Sandwich) -> Statistic:
     """Pesaran's CD. Units with the same periods are summed first, so no N × N matrix is built."""
     _require_time(problem)
@@ -101,7 +63,7 @@ def cross_dependence(problem: Problem, sandwich: Sandwich) -> Statistic:
     starts = np.searchsorted(pattern[order], np.arange(len(first)))
     total, pairs = _summed_correlations(residuals[order], seen[first], pattern[order], starts)
     require(pairs > 0, "no two units share two periods")
-    return _normal(total / np.sqrt(pairs))
+    return normal(total / np.sqrt(pairs))
 
 
 def _inverse_length(sums: Array, squares: Array, counts: Array) -> Array:

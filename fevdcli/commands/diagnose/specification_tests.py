@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algebra import diagonal, hstack, quadratic_form, submatrix
-from ...errors import require
-from ...inference.covariances.sandwich import Sandwich
-from ...inference.statistic import Statistic, chi_squared, chi_squared_wald, f_statistic
+from ...algebra import diagonal, hstack, orthogonalize, quadratic_form, submatrix
+from ...errors import counted, require
+from ...inference.covariances.sandwich import Sandwich, whole_unit_sandwich
+from ...inference.statistic import Statistic, chi_squared, chi_squared_wald, f_statistic, wald_form
 from ...linear.equation import require_freedom, scores_of
 from ...linear.problem import Problem
 from ...linear.regression import regress
@@ -16,14 +16,6 @@ from ...models.fe import within_equation
 from ...models.pols import pooled_equation
 from ...models.re import swamy_arora
 from ...panel.moments import CONSTANT
-
-
-def f_effects(problem: Problem, sandwich: Sandwich) -> Statistic:
-    within, pooled = within_equation(problem), pooled_equation(problem)
-    df = pooled.scores.counts.df - within.scores.counts.df
-    require(df > 0, "the regressors already tell all the units apart")
-    gain = (pooled.regression.rss - within.regression.rss) / df
-    return f_statistic(gain / within.error_variance, df, within.scores.counts.df)
 
 
 def breusch_pagan(problem: Problem, sandwich: Sandwich) -> Statistic:
@@ -67,6 +59,31 @@ def mundlak(problem: Problem, sandwich: Sandwich) -> Statistic:
     scores = scores_of(problem, regression)
     require_freedom(scores.counts, len(regression.coef))
     return chi_squared_wald(regression.coef[added], submatrix(sandwich.of(scores).matrix, added))
+
+
+def mundlak_score(problem: Problem, sandwich: Sandwich) -> Statistic:
+    """The score form of Mundlak's test, which keeps its size with few clusters.
+
+    s_c sums, over cluster c, the residual of `re` times the q within parts of X net of its
+    regressors. With S = 1's(s's)⁻¹s'1, the statistic S(C − q)/(q(C − S)) is F(q, C − q).
+    """
+    space, roles = swamy_arora(problem).space, problem.roles
+    W = space.whole([CONSTANT, *roles.regressors])
+    random = regress(space, space.whole([roles.y]), W)
+    QX = space.within(
+        [c for c in roles.listed_x if c not in (*roles.period_dummies, *roles.dummies)]
+    )
+    columns = hstack(W, QX)
+    basis = orthogonalize(space.embed(columns), space.noise(columns))
+    net = columns @ basis.t[:, W.shape[1] :][:, basis.kept[W.shape[1] :]]
+    sandwich = whole_unit_sandwich(problem.panel)
+    q, C = net.shape[1], sandwich.panel.n_clusters
+    require(q > 0, "no term of --x varies both within and between units")
+    require(q < C, f"{counted(C, 'cluster')} cannot test {counted(q, 'term')}")
+    scores = scores_of(problem, random).with_influence(net).with_counts(corrected=np.zeros(q, bool))
+    S = wald_form(space.inner(net, random.residual[:, None])[:, 0], sandwich.of(scores).matrix)
+    require(S < C, "its covariance is singular")
+    return f_statistic(S * (C - q) / (q * (C - S)), q, C - q)
 
 
 def z_exogeneity(problem: Problem, sandwich: Sandwich) -> Statistic:

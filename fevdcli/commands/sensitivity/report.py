@@ -10,7 +10,7 @@ from ...report.daggers import ShownCaution, caution_notes
 from ...report.display import Display
 from ...report.documents import plain
 from ...report.figure import COLOURS, caption, legend_beneath, panels
-from ...report.footnotes import covariance_in_words
+from ...report.footnotes import NO_SERIAL_CORRELATION, covariance_in_words
 from ...report.naming import row_names
 from ...report.plots import MAX_PANELS
 from ...report.results import result_document
@@ -111,6 +111,8 @@ def sensitivity_table(result: Sensitivity, names: Mapping[str, str], display: Di
         "the model leaves of a unit's mean. FEVD takes it to be 0, and no test can tell it. "
         f"{sample}. Covariance: {covariance_in_words(spec, str(spec.vcov))}."
     )
+    if spec.bias_correct:
+        notes.append(NO_SERIAL_CORRELATION)
     if display.title:
         notes.append(f"{_title(result, names)}.")
     header = [

@@ -59,8 +59,7 @@ def cluster(scores: Scores, groups: Groupings) -> Covariance:
     sums = [scores.squared(clusters) for clusters in groups.clusters]
     M = sums[0] if len(sums) == 1 else sums[0] + sums[1] - sums[2]
     counts, C = scores.counts, groups.panel.n_clusters
-    n = counts.n
-    K = counts.k if groups.panel.clusters_hold_units else counts.k + counts.unit_effects
+    n, K = counts.n, counts.clustered_k(groups.panel.clusters_hold_units)
     # With a cluster for each row of a regression on the units, these are White's errors.
     df = counts.df if counts.per_unit and n == C else C - 1
     return corrected(M, C / (C - 1) * (n - 1) / (n - K), df, "cluster", counts.corrected)
@@ -74,19 +73,25 @@ def dyadic(scores: Scores, groups: Groupings) -> Covariance:
     return corrected(dyadic_sum(scores.by(groups.pairs), dyads), 1, dyads.count - 1, "dyadic")
 
 
+def by_member(by_pair: Array, dyads: Dyads) -> Array:
+    """(K, members): the sum of some (pairs, K) values over each member's pairs, in either role."""
+    first, second = dyads.members[:, : len(by_pair)]
+    distinct = first != second  # a member paired with itself counts that pair once
+    members = Groups(np.append(first, second[distinct]))
+    return members.sum(np.hstack([by_pair.T, by_pair.T[:, distinct]]))
+
+
 def dyadic_sum(by_pair: Array, dyads: Dyads) -> Array:
     """M = Σ_c S_c S_c' − Σ_p S_p S_p', from the total of each directed pair.
 
-    S_c sums the pairs that hold member c in either role, and S_p both directions of a pair.
+    S_c sums the pairs that hold member c, and S_p both directions of a pair of two members.
     """
     first, second = dyads.members[:, : len(by_pair)]
-    distinct = first != second  # a member paired with itself is in only one S_c
-    of_two = by_pair.T[:, distinct]
-    S_c = Groups(np.append(first, second[distinct])).sum(np.hstack([by_pair.T, of_two]))
+    S_c = by_member(by_pair, dyads)
     M = S_c @ S_c.T
-    if distinct.any():
+    if (distinct := first != second).any():
         undirected = np.minimum(first, second) * dyads.count + np.maximum(first, second)
-        S_p = Groups(undirected[distinct]).sum(of_two)
+        S_p = Groups(undirected[distinct]).sum(by_pair.T[:, distinct])
         M -= S_p @ S_p.T
     return np.asarray(M)
 

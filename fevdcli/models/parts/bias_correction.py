@@ -36,22 +36,17 @@ class LagMoments:
 
 
 def lag_moments(panel: Panel) -> LagMoments:
-    assert panel.periods is not None and panel.periods_seen is not None
-    units, runs, bits = panel.periods_seen
-    words = np.zeros((panel.n_codes, runs.max() + 1), "<u8")
-    words[units, runs] = bits
-    keys = words[:, 0] if words.shape[1] == 1 else words.view(f"V{words[0].nbytes}")[:, 0]
-    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    assert panel.periods is not None
+    pattern, patterns = panel.period_patterns()
     places = panel.periods.line("--bias-correct")[panel.observed_periods]
     span = int(places[-1] - places[0]) + 1
-    if len(first) * span > MAX_PATTERN_CELLS:
+    if len(patterns) * span > MAX_PATTERN_CELLS:
         raise EstimationError(
-            f"the units are seen in {len(first):,} different sets of {span:,} periods, too many "
+            f"the units are seen in {len(patterns):,} different sets of {span:,} periods, too many "
             "for --bias-correct. With so many periods the bias is small: drop the flag"
         )
-    seen = np.zeros((len(first), span))
-    by_period = np.unpackbits(words[first].view(np.uint8), axis=1, bitorder="little")
-    seen[:, places - places[0]] = by_period[:, panel.observed_periods]
+    seen = np.zeros((len(patterns), span))
+    seen[:, places - places[0]] = panel.unpacked(patterns)
     pairs = np.rint(np.fft.irfft(np.abs(np.fft.rfft(seen, 2 * span)) ** 2))[:, :span]
     T = pairs[:, :1]
     products = within_products(panel, "--bias-correct")

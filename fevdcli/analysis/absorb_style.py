@@ -1,0 +1,85 @@
+"""How reghdfe counts absorbed effects: without singletons, or those nested in the clusters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..effects.dummies import Dummies, singletons, without_gaps
+from ..inference.fitted import Fitted
+from ..panel.panel import Panel
+from ..passes.blocks import Block
+from ..passes.folds import collect
+
+NOTED_DIFFERENCE = 0.1
+_LEAST_SHARE = 0.05  # of the rows; fewer effects cannot make that difference
+
+
+def _keys(panel: Panel) -> Block:
+    return Block.join(
+        collect(
+            panel.rows, lambda block: block.with_values(block.values[:0].copy()), "Holding rows"
+        )
+    )
+
+
+def _factors(rows: Block, with_units: bool) -> list[Array]:
+    return [rows.unit, *rows.effects] if with_units else [*rows.effects]
+
+
+def _clusterings(rows: Block) -> Sequence[Array]:
+    return rows.clusters[:2] or [rows.unit]
+
+
+def singleton_rows(panel: Panel, with_units: bool) -> Array:
+    """Their places in the file."""
+    rows = _keys(panel)
+    return np.asarray(rows.rows)[singletons(_factors(rows, with_units))]
+
+
+def _unnested_rank(rows: Block, with_units: bool) -> int:
+    """Of the effects that are not nested in a clustering, or else 1 for the constant."""
+
+    def is_nested(codes: Array, clusters: Array) -> bool:
+        of_level = np.zeros(codes.max() + 1, clusters.dtype)
+        of_level[codes] = clusters
+        return bool((of_level[codes] == clusters).all())
+
+    counted = [
+        without_gaps(codes)
+        for codes in _factors(rows, with_units)
+        if not any(is_nested(codes, clusters) for clusters in _clusterings(rows))
+    ]
+    return Dummies(counted, np.ones(len(rows))).rank if counted else 1
+
+
+def counted_as_in_reghdfe(panel: Panel) -> Panel:
+    rows = _keys(panel)
+    return replace(
+        panel, unnested_effects=(_unnested_rank(rows, False), _unnested_rank(rows, True))
+    )
+
+
+def error_ratio(panel: Panel, fitted: Fitted, with_units: bool) -> float:
+    """The clustered errors in reghdfe's style, over those shown. Singletons have no residual, so
+    only the correction C/(C − 1) · (n − 1)/(n − K) differs."""
+    counts = fitted.fit.scores and fitted.fit.scores.counts
+    if (
+        not counts
+        or counts.per_unit
+        or fitted.details.stats["df_absorbed"] < _LEAST_SHARE * counts.n
+    ):
+        return 1
+    rows = _keys(panel)
+    rows = rows.take(np.flatnonzero(~singletons(_factors(rows, with_units))))
+    if not len(rows):
+        return 1
+    C = min(int(np.count_nonzero(np.bincount(codes))) for codes in _clusterings(rows))
+    K = fitted.fit.slopes.sum() + _unnested_rank(rows, bool(counts.unit_effects))
+    shown = _correction(panel.n_clusters, counts.n, counts.clustered_k(panel.clusters_hold_units))
+    return float(np.sqrt(_correction(C, len(rows), K) / shown))
+
+
+def _correction(C: int, n: Array | int, K: Array) -> Array:
+    return np.asarray(np.divide(C, C - 1) * (n - 1) / (n - K))

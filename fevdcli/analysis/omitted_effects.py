@@ -1,0 +1,114 @@
+"""Whether effects that a model leaves out matter: those of the units, and those of the periods."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..catalog import MODELS
+from ..errors import EstimationError, listing, require
+from ..inference.fitted import Fitted
+from ..inference.statistic import Statistic, f_statistic
+from ..linear.equation import Equation
+from ..linear.problem import Problem
+from ..models.fe import within_equation
+from ..models.pols import pooled_equation
+from ..panel.moments import CONSTANT
+from ..transformations.absorbing import absorbed_forms
+from ..transformations.period_effects import net_of_periods
+
+_MOST_NAMED = 3
+
+
+def _swept(problem: Problem, form: str) -> Problem:
+    """The problem net of any effects in --absorb."""
+    found: Problem = (
+        getattr(absorbed_forms(problem), form).problem if problem.roles.effects else problem
+    )
+    return found
+
+
+def _without_instruments(problem: Problem) -> Problem:
+    roles = problem.roles
+    return (
+        replace(problem, roles=replace(roles, instrumented=())) if roles.instrumented else problem
+    )
+
+
+def _f_test(without: Equation, with_effects: Equation, if_none_added: str) -> Statistic:
+    df, df_residual = (
+        without.scores.counts.df - with_effects.scores.counts.df,
+        with_effects.scores.counts.df,
+    )
+    require(df > 0, if_none_added)
+    gain = (without.regression.rss - with_effects.regression.rss) / df
+    return f_statistic(gain / with_effects.error_variance, df, df_residual)
+
+
+def has_period_effects(problem: Problem) -> bool:
+    roles, periods = problem.roles, problem.panel.periods
+    absorbed = {column for effect in roles.effects for column in effect.split("#")}
+    return bool(roles.period_dummies) or (periods is not None and periods.column in absorbed)
+
+
+def f_effects(problem: Problem) -> Statistic:
+    """The classical F test of the unit effects."""
+    within = within_equation(_without_instruments(_swept(problem, "within")))
+    pooled = pooled_equation(_without_instruments(_swept(problem, "pooled")))
+    return _f_test(pooled, within, "the regressors already tell all the units apart")
+
+
+def f_periods(problem: Problem) -> Statistic:
+    """The classical F test of period effects in `fe`, whether or not the model has them."""
+    roles = problem.roles
+    if roles.period_dummies:
+        problem = replace(
+            problem, roles=replace(roles, x=[c for c in roles.x if c not in roles.period_dummies])
+        )
+    with_periods = within_equation(net_of_periods(problem))
+    cause = "the other terms or the absorbed effects hold them already"
+    return _f_test(within_equation(_swept(problem, "within")), with_periods, cause)
+
+
+def common_trend_warnings(problem: Problem, models: Mapping[str, Fitted]) -> list[str]:
+    """If period effects would move a slope of FE by more than its standard error."""
+    spec = problem.spec
+    of_x = [name for name in models if MODELS[name].unit_effects and not MODELS[name].unit_rows]
+    if not of_x or has_period_effects(problem):
+        return []
+    shown = models["fe" if "fe" in of_x else of_x[0]]
+    assert shown.vcov is not None
+    errors = dict(zip(shown.fit.names, shown.vcov.errors, strict=True))
+    try:
+        after = _slopes(within_equation(net_of_periods(problem)))
+        before = _slopes(within_equation(_swept(problem, "within")))
+    except EstimationError:
+        return []
+    moves = {t: abs(after[t] - before[t]) / errors[t] for t in after if t in before and t in errors}
+    moved = sorted((term for term in moves if moves[term] > 1), key=lambda term: -moves[term])
+    if not moved:
+        return []
+    changes = listing((f"{t} from {before[t]:.3g} to {after[t]:.3g}" for t in moved), _MOST_NAMED)
+    plain = " before --ar1" if spec.ar1 else " before --bias-correct" if spec.bias_correct else ""
+    return [
+        f"Warning: period effects would move FE's slopes{plain} by more than a standard error: "
+        f"{changes}. Without them, a common trend can pass for an effect. Add --time-effects."
+    ]
+
+
+def _slopes(within: Equation) -> dict[str, float]:
+    """Those that do not depend on which collinear term was omitted."""
+    regression = within.regression
+    arbitrary = np.zeros(len(within.columns), bool)
+    if not regression.kept.all():
+        arbitrary |= regression.null_vectors.any(axis=1)
+    terms = zip(
+        within.columns,
+        within.problem.roles.named(within.columns),
+        within.coef,
+        arbitrary,
+        strict=True,
+    )
+    return {
+        name: coef for column, name, coef, is_free in terms if column != CONSTANT and not is_free
+    }
