@@ -143,15 +143,15 @@ class Cautions:
             for terms, count in self._by_count(pairs.effective_members, FEW_EFFECTIVE_MEMBERS):
                 cause = f"The pairs of too few members (about {count}) decide this estimate"
                 yield terms, f"{cause}, so no interval for it can be trusted.{NO_TEST}"
-        kind, are_few = COVARIANCES[self._model.kind], pairs.n_members < FEW_MEMBERS
-        if kind.dyadic and are_few and not kind.resamples:
+        kind = COVARIANCES[self._model.kind]
+        if kind.dyadic and not kind.resamples and pairs.n_members < FEW_MEMBERS:
             cause = f"With only {pairs.n_members} members, dyadic intervals are too short."
             yield self._model.fit.slopes, cause + self._remedies.for_pairs()
-        if pairs.dyadic_errors is not None and pairs.jackknife_errors is not None:
-            too_short = pairs.dyadic_errors > SHORTFALL * errors
-            # With few members the dyadic error is itself too small to show it.
-            too_short |= are_few & (pairs.jackknife_errors > JACKKNIFE_SHORTFALL * errors)
-            yield too_short, SHARED_MEMBERS + self._remedies.for_pairs()
+        shared = SHARED_MEMBERS + self._remedies.for_pairs()
+        if pairs.dyadic_errors is not None:
+            yield pairs.dyadic_errors > SHORTFALL * errors, shared
+        if pairs.jackknife_errors is not None:  # with few members the dyadic error is too small
+            yield pairs.jackknife_errors > JACKKNIFE_SHORTFALL * errors, shared
 
     def _few_clusters(self, counts: Array) -> Iterator[tuple[Array, str]]:
         groups = "clusters" if self._model.panel.clusterings else "units"

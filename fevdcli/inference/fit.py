@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..catalog import DELTA
+from ..panel.panel import Dyads
 from .covariances.sandwich import Sandwich
 from .groupings import Grouping, Groupings
 from .scores import Scores, Variance
@@ -67,6 +68,9 @@ class Influence(Protocol):
 
     def weights(self, groups: Grouping) -> Array:
         """(groups, K): how far a shock to all of a group's rows could move each coefficient."""
+
+    def falls_without_each(self, groups: Groupings, dyads: Dyads) -> Array:
+        """(members, K): about how far each coefficient falls without the units of each member."""
 
     def rounding_errors(self) -> Array:
         """The standard errors that the rounding of the data could produce by itself."""

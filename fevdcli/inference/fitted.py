@@ -13,7 +13,7 @@ from .covariances.covariance import Covariance
 from .covariances.sandwich import Sandwich, whole_unit_sandwich
 from .distributions import two_sided_p
 from .fit import Details, Fit, InstrumentEvidence
-from .pair_checks import PairEvidence, pair_evidence
+from .pair_checks import PairChecks, PairEvidence
 from .scores import Variance
 
 FEW_EFFECTIVE_CLUSTERS = 10
@@ -82,20 +82,13 @@ class Examination:
         self._influence = fit.influence if COVARIANCES[model.kind].independent_clusters else None
         if self._influence:
             self._influence.plan(groups)
-        self._dyads = unit_dyads or groups.panel.dyads
-        self._pairs = groups.units if unit_dyads else groups.pairs
-        self._by_pair = fit.variance(True).independent if unit_dyads and fit.scores else []
-        for scores in self._by_pair:
-            self._pairs.plan(scores)
-        if self._dyads and fit.influence:
-            fit.influence.plan_weights(self._pairs)
+        dyads = unit_dyads or groups.panel.dyads
+        self._pairs = PairChecks(fit, groups, dyads) if dyads else None
 
     def finish(self, level: float) -> None:
         fit, evidence, groups = self._model.fit, self._model.evidence, self._sandwich.groups
-        if self._dyads:
-            weights = fit.influence.weights(self._pairs) if fit.influence else None
-            totals = [scores.by(self._pairs) for scores in self._by_pair]
-            evidence.pairs = pair_evidence(self._dyads, weights, totals)
+        if self._pairs:
+            evidence.pairs = self._pairs.evidence()
         if self._influence:
             counts = evidence.effective_clusters = self._influence.effective_clusters(groups)
             one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units

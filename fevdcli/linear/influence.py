@@ -10,8 +10,10 @@ from ..arrays import Array
 from ..inference.groupings import Grouping, Groupings
 from ..inference.scores import Counts
 from ..panel.moments import CONSTANT
+from ..panel.panel import Dyads
 from ..passes.blocks import Block
 from .cr2.lone_clusters import rests_on_one_cluster
+from .member_jackknife import falls_without_each
 from .regression import ROUNDING_MARGIN, ErrorSource
 from .scores import LinearScores, Product
 from .second_pass import BetweenPart, Summed, UnitRun, UnitTerm, WithinSum
@@ -81,6 +83,9 @@ class LinearInfluence(Summed):
         return np.where(
             self.invariant, self._of_a_constant_shock.by(groups), np.sqrt(gamma.clip(min=0))
         )
+
+    def falls_without_each(self, groups: Groupings, dyads: Dyads) -> Array:
+        return falls_without_each(self.sources, groups, dyads)
 
     def squares(self, totals: Array) -> Array:
         return np.array([totals @ np.ones(totals.shape[1]), np.vecdot(totals, totals)])

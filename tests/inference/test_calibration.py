@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from fevdcli.analysis.fitting import fit_models
+from fevdcli.analysis.omitted_effects import f_effects
 from fevdcli.commands.diagnose import residual_tests
 from fevdcli.commands.diagnose import specification_tests as specification
 from fevdcli.commands.simulate.designs import Dynamic
 from fevdcli.inference.covariances.sandwich import Sandwich
 from fevdcli.linear.instruments.judging import strengths
 from fevdcli.linear.problem import Problem
+from fevdcli.models.bias_corrected import serial_dynamic
 from fevdcli.models.ht import ht_equation, ht_overid
 from fevdcli.panel.panel import held_panel
 from fevdcli.panel.roles import ColumnRoles
@@ -83,10 +85,11 @@ def first_stage(problem, sandwich):
 @pytest.mark.parametrize(
     ("test", "null"),
     [
-        (specification.f_effects, {"effect": 0}),
+        (lambda problem, _: f_effects(problem), {"effect": 0}),
         (specification.breusch_pagan, {"effect": 0}),
         (specification.hausman, {}),
         (specification.mundlak, {}),
+        (specification.mundlak_score, {}),
         (ht_overid, {}),
         (specification.z_exogeneity, {}),
         (first_stage, {"relevance": 0}),
@@ -108,6 +111,5 @@ def test_the_serial_test_keeps_its_size_beside_a_lag_of_y():
     with steady_arithmetic():
         for values in process.draw(np.random.default_rng(1), 400):
             drawn = held_panel(process.rows.with_values(values), process.periods)
-            case = Problem(drawn, process.roles), Sandwich(drawn, "cluster")
-            rejections.append(residual_tests.serial_dynamic(*case).p < 0.05)
+            rejections.append(serial_dynamic(Problem(drawn, process.roles)).p < 0.05)
     assert 0.025 <= np.mean(rejections) <= 0.08
