@@ -80,6 +80,7 @@ def _effects(model, random):
 def _absorb(model, random):
     choices = ["year", "region#year", "sector", "year,sector", "country", "cohort#year"]
     model.settings["absorb"] = str(random.choice(choices))
+    model.settings |= [{}, {}, {"vcov": "cr2"}, {"absorb_style": "reghdfe"}][random.integers(4)]
 
 
 def _where(model, random):
@@ -181,7 +182,7 @@ def _add_outcome(model, random):
 def _models(settings, random):
     """All that take these settings, or sometimes one of them alone."""
     names = [name for name in MODELS if name != "ec2sls" or "instruments" in settings]
-    for setting in {"instruments", "ar1", "absorb"} & set(settings):
+    for setting in {"instruments", "ar1"} & set(settings):
         names = [name for name in names if name in models_taking(setting)]
     return names if random.random() < 0.8 else [str(random.choice(names))]
 
@@ -201,6 +202,10 @@ def random_model(seed):
     for setting in ("endog", "ht_style"):
         if set(models).isdisjoint(models_taking(setting)):
             model.settings.pop(setting, None)
+    if model.settings.get("vcov") == "cr2" and all(
+        MODELS[name].always_bootstrap for name in models
+    ):
+        del model.settings["vcov"]
     if any(MODELS[name].always_bootstrap for name in models):
         model.settings["reps"] = 4
     model.settings |= {role: random.permutation(t).tolist() for role, t in model.terms.items()}

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import Array, as_text, from_texts, to_numpy
+from ..catalog import covariance_kind
 from ..errors import counted, shell_word
 from ..inference.covariances.resampling import MAX_JACKKNIFE_CLUSTERS
 from ..panel.panel import Dyads, Panel
@@ -20,6 +21,7 @@ from ..readers.cells import is_number
 from ..readers.source import Source
 from ..sample.key_checks import look_alike_warning, look_alikes
 from ..sample.sample import Sample
+from ..spec import Spec
 
 _LEAST_SHARED = 0.1  # of the longer list; household 1 and person 1 are no sign of pairs
 _MOSTLY_SHARED = 0.8
@@ -104,7 +106,22 @@ class Pairs:
         ]
 
 
-def unnamed_pairs(sample: Sample, panel: Panel) -> Pairs | None:
+def with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Pairs | None, list[str]]:
+    """The panel that a dyadic covariance needs, or else any pairs to check the chosen errors
+    against; and the notes on them."""
+    if covariance_kind(spec.vcov).dyadic:
+        are_units = not sample.roles.clusters
+        named = Pairs.of(sample.encoders[0 if are_units else -1], sample.source)
+        notes = named.spelling_warnings(True) + named.self_pair_notes(panel, are_units, spec.where)
+        return panel.of_pairs(named.dyads), None, notes
+    pairs = Pairs.of(sample.encoders[0], sample.source) if len(sample.roles.id) == 2 else None
+    notes = pairs.spelling_warnings(False) if pairs else []
+    if not (pairs and pairs.shares_members):
+        pairs = _unnamed_pairs(sample, panel)
+    return panel, pairs, notes + (pairs.self_pair_notes(panel, True, spec.where) if pairs else [])
+
+
+def _unnamed_pairs(sample: Sample, panel: Panel) -> Pairs | None:
     """Where --id is not the two members: any two columns of --id, --cluster or --absorb that
     share their values, and that put each unit in one pair."""
     keys: dict[str, tuple[pa.Array, int]] = {}  # at each code of an encoder, and its place

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from ..arrays import Array
@@ -32,7 +32,7 @@ from .endogeneity import endogeneity_notes
 from .fitting import Fits, fit_models
 from .labels import term_labels
 from .omitted_effects import f_effects
-from .pairs import Pairs, unnamed_pairs
+from .pairs import Pairs, with_pairs
 from .records import Provenance
 from .settling import check_shape, fits_hausman_taylor, has_unit_effects, settle
 
@@ -100,36 +100,12 @@ def _load_study(
     if not spec.y:
         spec = replace(spec, y=choose_outcome(source, read_roles(spec, names), names))
         notes.append(f"No --y was given, so {spec.y} was chosen. Name another with --y.")
-    whole_units |= spec.ar1 or any(MODELS[name].differenced for name in spec.models)
-    term_roles = _term_roles(spec, names)
-
-    def read(singletons: Array | None = None) -> tuple[Sample, Panel, ColumnRoles, list[str]]:
-        sample = Sample(
-            source,
-            term_roles,
-            whole_units=whole_units,
-            by_unit_only=_by_unit_only(spec, term_roles),
-            scanner=scanner,
-            singletons=singletons,
-        )
-        endog = select(spec.endog, sample.variables, names, "--endog")
-        instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
-        panel, row_notes = load_panel(sample)
-        check_shape(spec, command, panel, sample)
-        return (
-            sample,
-            panel,
-            column_roles(spec, sample.variables, panel, endog, instrumented),
-            row_notes,
-        )
-
+    read = partial(_read, command, source, names, spec, scanner, whole_units)
     sample, panel, roles, row_notes = read()
     if spec.absorb_style == "reghdfe":
         if len(singletons := singleton_rows(panel, has_unit_effects(spec))):
             sample, panel, roles, row_notes = read(singletons)
         panel = counted_as_in_reghdfe(panel)
-    units, clusters = sample.encoders[0], sample.encoders[:2][-1]
-    panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
     dynamics = find_dynamics(sample, roles)
     effects = ["#".join(encoder.columns) for encoder in sample.effect_encoders]
     roles = replace(roles, y_lags=dynamics.lags, effects=effects)
@@ -137,7 +113,7 @@ def _load_study(
         check_correctable(dynamics, roles)
     if rare := roles.rarely_changing:
         check_choices([*choices_of(spec, command), RARE_Z], rare=roles.listed(rare))
-    panel, unit_pairs, pair_notes = _with_pairs(panel, sample, spec)
+    panel, unit_pairs, pair_notes = with_pairs(panel, sample, spec)
     notes += pair_notes + row_notes + role_notes(spec, sample.variables, roles)
     notes += endogeneity_notes(spec, sample.variables, roles)
     if (
@@ -151,22 +127,34 @@ def _load_study(
     return Study(command, typed, spec, sample, panel, roles, notes, dynamics, unit_pairs)
 
 
-def _with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Pairs | None, list[str]]:
-    """Where two columns name pairs: the panel that a dyadic covariance needs, or else the pairs
-    to check the chosen errors against; and the notes on them."""
-    is_dyadic = covariance_kind(spec.vcov).dyadic
-    if not (is_dyadic or len(sample.roles.id) == 2):
-        found = unnamed_pairs(sample, panel)
-        return panel, found, found.self_pair_notes(panel, True, spec.where) if found else []
-    are_units = not (is_dyadic and sample.roles.clusters)
-    pairs = Pairs.of(sample.encoders[0 if are_units else -1], sample.source)
-    notes = pairs.spelling_warnings(is_dyadic)
-    if not (is_dyadic or pairs.shares_members):
-        return panel, None, notes
-    notes += pairs.self_pair_notes(panel, are_units, spec.where)
-    if is_dyadic:
-        return panel.of_pairs(pairs.dyads), None, notes
-    return panel, pairs, notes
+def _read(
+    command: str,
+    source: Source,
+    names: Names,
+    spec: Spec,
+    scanner: Scanner | None,
+    whole_units: bool,
+    singletons: Array | None = None,
+) -> tuple[Sample, Panel, ColumnRoles, list[str]]:
+    """The first pass, with the notes on its rows."""
+    term_roles = _term_roles(spec, names)
+    sample = Sample(
+        source,
+        term_roles,
+        whole_units=whole_units
+        or spec.ar1
+        or any(MODELS[name].differenced for name in spec.models),
+        by_unit_only=_by_unit_only(spec, term_roles),
+        scanner=scanner,
+        singletons=singletons,
+    )
+    endog = select(spec.endog, sample.variables, names, "--endog")
+    instrumented = select(spec.instrumented, sample.variables, names, "--instrumented")
+    panel, notes = load_panel(sample)
+    units, clusters = sample.encoders[0], sample.encoders[:2][-1]
+    panel = replace(panel, unit_ranks=units.ranks, cluster_ranks=clusters.ranks)
+    check_shape(spec, command, panel, sample)
+    return sample, panel, column_roles(spec, sample.variables, panel, endog, instrumented), notes
 
 
 def _by_unit_only(spec: Spec, roles: TermRoles) -> bool:

@@ -17,9 +17,8 @@ def without_hidden(form: AbsorbedForm, forms: AbsorbedForms | None, fit: Fit, mo
     """No leaks or dummies, and no constant, which the effects span. `forms` are those of the same
     rows in levels; first differences have none."""
     roles, absorbed = form.problem.roles, form.problem.absorbed
-    spanned, dummies = roles.named(form.spanned), roles.named(roles.dummies)
-    if model.removes_units:
-        spanned += roles.named(form.made_invariant)
+    spanned = roles.named((forms.within if forms and model.removes_units else form).spanned)
+    dummies = roles.named(roles.dummies)
     hidden = [*roles.named([CONSTANT, *absorbed.leaks]), *dummies, *spanned]
     shown = replace(fit, third_stage=None).only(
         ~np.isin(fit.names, [*hidden, *map(mean_term, dummies)])

@@ -1,11 +1,11 @@
 """Each reason for a caution, the flag that it names, and no false alarm."""
 
-import re
-
 import dense
 import numpy as np
 import pytest
-from support import FLAGS, X, Z, close, column, compared, fitted, panel
+from support import ROLES, X, Z, close, column, compared, fitted, panel, quietly
+
+import fevdcli
 
 FRAME = panel(1, 120)
 
@@ -91,21 +91,6 @@ def test_a_rarely_changing_z_that_disagrees_with_fe(name):
     assert "Move it to --x" in cautions(model)["rare"]
 
 
-@pytest.mark.parametrize(
-    "flags", ["", "--cluster t", "--cluster id,t", "--fevd-se greene", "--ar1", "--vcov jackknife"]
-)
-def test_the_command_accepts_the_remedy_that_it_names(fevd, flags):
-    panel(1, 12).to_csv("p.csv", index=False)
-    line = f"compare p.csv {FLAGS} --time t --format json"
-    models = fevd(f"{line} {flags}").json["models"]
-    sentences = {sentence for model in models for sentence in cautions(model).values()}
-    assert any("Too few" in sentence for sentence in sentences)
-    for sentence in sentences:
-        if remedy := re.search(r"Use (--vcov \w+)", sentence):
-            kept = "" if "without --cluster" in sentence or "--vcov" in flags else flags
-            assert fevd(f"{line} {kept} {remedy[1]}").code == 0
-
-
 def test_covariances_that_do_not_cluster_say_what_they_assume():
     notes = fitted("pols", FRAME, vcov="hc1")["notes"] + fitted("fevd", FRAME, vcov="hc1")["notes"]
     assert "ignores unit effects" in notes[0] and "homoskedastic" in notes[1]
@@ -118,3 +103,45 @@ def test_a_remedy_names_the_flags_that_must_go(fevd):
     drawn = fevd(f"{line} --vcov bootstrap --reps 30").json["models"][0]
     assert cautions(drawn)["few"].endswith("Use --vcov cr2 without --reps.")
     assert fevd(f"{line} --vcov cr2").code == 0
+
+
+@pytest.mark.parametrize("vcov", ["dk", "pcse"])
+def test_errors_by_period_where_a_units_errors_persist(vcov):
+    frame = panel(1, 40, 20, 1)
+    walks = np.random.default_rng(0).standard_normal((2, 40, 20)).cumsum(axis=2).reshape(2, -1)
+    settings = {"time": "t", "x": "x1", "z": "z1", "vcov": vcov}
+    assert cautions(fitted("fe", frame, **settings)) == {}
+    frame = frame.assign(x1=walks[0], y=walks[1])
+    assert cautions(fitted("fe", frame, **settings))["x1"].endswith("Use --vcov cluster.")
+
+
+@pytest.mark.parametrize("name", ["pols", "fe"])
+@pytest.mark.parametrize("cluster", ["id", "g"])
+def test_lone_clusters_are_those_without_which_a_term_is_lost(name, cluster, small_batches):
+    small_batches(100)
+    frame = panel(2, 60, 5).assign(level=lambda f: np.random.default_rng(2).geometric(0.12, len(f)))
+    model = fitted(name, frame, x="i.level", z=[], cluster=cluster)
+    D = dense.indicators(frame.level)
+    W = np.hstack([D[:, 1:], dense.indicators(frame.id) if name == "fe" else np.ones((len(D), 1))])
+
+    def estimable(rows):
+        return np.diag(np.linalg.pinv(W[rows]) @ W[rows])[: D.shape[1] - 1] > 1 - 1e-8
+
+    always = np.all([estimable(frame[cluster] != c) for c in set(frame[cluster])], axis=0)
+    lone = [f"{level}.level" for level in np.unique(frame.level)[1:][~always]]
+    assert lone and lone == [term for term, why in cautions(model).items() if "One cluster" in why]
+
+
+def test_a_clustered_test_of_many_restrictions():
+    settings = {"time": "t", "x": "x1,i.t", "wald": "i.t"}
+    (warning,) = (
+        n for n in fitted("fe", panel(1, 30, 15, 1), **settings)["notes"] if "--wald" in n
+    )
+    assert "14 restrictions on 30 clusters" in warning and warning.endswith("Use --vcov cr2.")
+    for frame, vcov in ((panel(1, 30, 15, 1), "cr2"), (panel(1, 300, 15, 1), "cluster")):
+        assert not [n for n in fitted("fe", frame, **settings, vcov=vcov)["notes"] if "--wald" in n]
+
+
+def test_weights_under_random_effects_get_a_note():
+    result = quietly(fevdcli.compare, FRAME, **ROLES, weights="w", models="fevd,ht,re").to_dict()
+    assert [note[:8] for note in result["notes"] if "unit's weight" in note] == ["HT, RE: "]

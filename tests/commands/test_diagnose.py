@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 from dense import Dense, covariance, two_sls
 from scipy import stats
-from support import WAGES, X, Z, close, diagnosed, panel
+from support import WAGES, X, Z, close, diagnosed, panel, trade
+
+import fevdcli
 
 ZC, ENDOG = [*Z, "_cons"], ["x3", "z2"]
 FRAME = panel(6, keep=0.6)
@@ -30,6 +32,70 @@ def test_mundlak():
     coef, e, influence = two_sls(G @ D.y, np.hstack([D.Q @ D.columns(X), G @ D.columns(X + ZC)]))
     V = covariance(D, "cluster", influence, e, D.n - 9)
     close(TESTS["mundlak"]["stat"], dense.wald(coef[:3], V[:3, :3]))
+
+
+@pytest.mark.parametrize(
+    ("cluster", "settings"), [("id", {}), ("g", {}), ("id", {"time_effects": True})]
+)
+def test_mundlak_score(cluster, settings):
+    years = [f"t{year}" for year in range(2002, 2008)] if settings else []
+    d = Dense(FRAME.assign(**{name: FRAME.t == int(name[1:]) for name in years}))
+    G = dense.random_effects(d, X + years, ZC)
+    W = G @ d.columns(X + years + ZC)
+    net, e = two_sls(d.Q @ d.columns(X), W)[1], two_sls(G @ d.y, W)[1]
+    s = dense.indicators(FRAME[cluster]).T @ (net * e[:, None])
+    S, C = dense.wald(s.sum(axis=0), s.T @ s), len(s)
+    test = diagnosed(FRAME, time="t", cluster=cluster, **settings)["mundlak_score"]
+    close(test["p"], stats.f.sf(S * (C - 3) / (3 * (C - S)), 3, C - 3))
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"time_effects": True}, {"x": [*X, "i.t"]}, {"absorb": "side"}], ids=str
+)
+def test_period_effects(settings):
+    frame = FRAME.assign(side=FRAME.q > 0)
+    others = [frame.side] if "absorb" in settings else []
+    without = np.column_stack([D.columns(X), D.dummies, *others])
+    rss = [
+        np.sum(two_sls(D.y, W)[1] ** 2)
+        for W in (without, np.hstack([without, dense.indicators(frame.t)[:, 1:]]))
+    ]
+    df = D.n - without.shape[1] - 6
+    test = diagnosed(frame, time="t", **settings)["f_periods"]
+    close(
+        [test["stat"], test["df"], test["df_residual"]],
+        [(rss[0] / rss[1] - 1) * df / 6, 6, df],
+        1e-6,
+    )
+
+
+def test_absorbed_effects_are_tested_as_dummies_would_be():
+    frame, settings = trade(1), {"id": "a,b", "time": "t"}
+    absorbed = diagnosed(frame, absorb="a#t", endog=ENDOG, **settings)
+    explicit = diagnosed(
+        frame, x=["i.a#i.t", *X], z=["i.a", *Z], endog=[*ENDOG, "i.a#i.t"], **settings
+    )
+    assert absorbed["mundlak_score"]["df"] == 3 and "already" in absorbed["f_periods"]["reading"]
+    for name in absorbed.keys() - {"mundlak_score", "f_periods"}:
+        close(absorbed[name]["stat"], explicit[name]["stat"], 1e-6)
+
+
+def test_the_advice_follows_the_score_test():
+    """With gaps and period dummies, the Wald form rejects this true null."""
+    frame = panel(2, 24, 12, 0.85)
+    frame["y"] = (
+        frame.x1 + np.random.default_rng(0).standard_normal(len(frame)) + np.sin(7 * frame.id)
+    )
+    result = fevdcli.diagnose(
+        frame, y="y", id="id", time="t", x="x1,x2", time_effects=True, z="z1"
+    ).to_dict()
+    p = {test["test"]: test["p"] for test in result["tests"]}
+    assert p["mundlak"] < 0.05 < p["mundlak_score"]
+    assert "allows re" in result["advice"][0]
+
+
+def test_newer_tests_leave_the_others_in_their_places():
+    assert list(TESTS)[-4:] == ["first_stage", "anderson_rubin", "f_periods", "mundlak_score"]
 
 
 def test_serial():
@@ -120,7 +186,7 @@ def test_a_test_that_cannot_run_says_why(test, cause):
 
 def test_the_report_reads_each_test_and_admits_its_limit(fevd):
     text = fevd(f"diagnose {WAGES} --time year --endog exp,ed").out
-    assert text.count("H0:") == 11
+    assert text.count("H0:") == 13
     assert "use fe" in text
     assert "No test can show that all of Z is exogenous" in text
     assert max(map(len, text.splitlines())) <= 80

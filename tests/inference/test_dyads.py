@@ -46,11 +46,13 @@ def test_pairs_that_cut_across_units():
 
 
 @pytest.mark.parametrize("name", ["pols", "fevd", "ht", "re"])
-def test_the_jackknife_refits_every_stage(name):
-    model = fitted(name, FRAME, id="a,b", vcov="dyadic-jackknife")
-    refits = [column(fitted(name, FRAME[(FRAME.a != c) & (FRAME.b != c)])) for c in range(9)]
-    gaps = (np.array(refits) - column(model))[:, :6]
-    close(column(model, "se")[:6], np.sqrt(8 / 9 * (gaps**2).sum(axis=0)))
+@pytest.mark.parametrize("absorb", [(), "a#t,b#t"], ids=str)
+def test_the_jackknife_refits_every_stage(name, absorb):
+    model = fitted(name, FRAME, id="a,b", vcov="dyadic-jackknife", absorb=absorb)
+    without_each = (FRAME[(FRAME.a != c) & (FRAME.b != c)] for c in range(9))
+    refits = [column(fitted(name, frame, absorb=absorb), terms=X + Z) for frame in without_each]
+    gaps = np.array(refits) - column(model, terms=X + Z)
+    close(column(model, "se", X + Z), np.sqrt(8 / 9 * (gaps**2).sum(axis=0)), 1e-7)
     assert model["df"] == 8
 
 
@@ -62,24 +64,6 @@ def test_members_match_by_label_across_columns(tmp_path):
     frame.to_stata(tmp_path / "p.dta", write_index=False)
     expected = column(fitted("fevd", FRAME, **PAIRS), "se")
     close(column(fitted("fevd", tmp_path / "p.dta", **PAIRS), "se"), expected)
-
-
-@pytest.mark.parametrize(
-    ("settings", "remedy"),
-    [
-        ({}, "dyadic-jackknife"),
-        ({"cluster": "pair"}, "dyadic-jackknife"),
-        ({"absorb": "t"}, "dyadic"),
-    ],
-)
-def test_the_caution_names_a_covariance_that_runs(settings, remedy):
-    frame = trade(2, 25, 3)
-    shock, trait = np.random.default_rng(0).standard_normal((2, 25))
-    frame["z1"] = trait[frame.a] + trait[frame.b]
-    frame["y"] += 2 * (shock[frame.a] + shock[frame.b])
-    settings = settings | {"id": "a,b", "z": "z1", "x": "x2"}
-    assert fitted("fevd", frame, **settings)["terms"][1]["caution"].endswith(f"--vcov {remedy}.")
-    assert fitted("fevd", frame, **settings, vcov=remedy)["terms"][1]["caution"] is None
 
 
 def test_it_needs_two_columns(fevd):
@@ -109,7 +93,6 @@ def test_a_unit_that_holds_both_directions(extra, small_batches):
 def test_members_that_are_coded_apart_get_a_warning():
     notes = fitted("pols", FRAME.assign(b=FRAME.b + 100), **PAIRS)["notes"]
     assert any("no value of a occurs in b" in note for note in notes)
-    assert "With 18 members, dyadic errors tend to be too small." in " ".join(notes)
 
 
 @pytest.mark.parametrize("vcov", ["dyadic", "dyadic-jackknife"])

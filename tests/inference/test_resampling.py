@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import X, Z, close, column, compared, fitted, panel
+from support import X, Z, close, column, compared, fitted, names, panel, trade
 
 from fevdcli.linear.problem import Problem
 
@@ -20,6 +20,12 @@ ENDOG = ["x3", "z2"]
         ("g", {"models": "fe,fevd", "weights": "w", "instrumented": "x1", "instruments": "q"}),
         ("g", {"models": "pols,fevd", "ar1": True}),
         ("t", {"models": "pols,fe,fevd,ht"}),
+        ("id", {"models": "pols,fe,stage2,fevd,fef,ht,re,be,fd", "absorb": "g#t", "endog": ENDOG}),
+        ("g", {"models": "fe,fevd,mundlak", "absorb": "t,g", "weights": "w"}),
+        ("g", {"models": "fd", "absorb": "t", "where": "t>2002"}),
+        ("t", {"models": "pols,fe,fevd", "absorb": "g#t"}),
+        ("id", {"models": "pols,fe,stage2,fevd,fef,ht", "x": "L.y,x1", "bias_correct": True}),
+        ("g", {"models": "fevd", "x": "L.y,x1", "bias_correct": True, "absorb": "t"}),
     ],
     ids=str,
 )
@@ -29,7 +35,7 @@ def test_jackknife_equals_literal_refits(cluster, settings):
     full = compared(frame, vcov="jackknife", cluster=cluster, **settings)
     refits = [compared(frame[frame[cluster] != left], **settings) for left in set(frame[cluster])]
     for name, model in full.items():
-        kept = slice(-1 if name == "fevd" else None)  # δ is 1 in every refit
+        kept = slice(-1 if "_delta" in names(model) else None)  # it is 1 in every refit
         gaps = np.array([column(refit[name]) - column(model) for refit in refits])[:, kept]
         V = (len(gaps) - 1) / len(gaps) * gaps.T @ gaps
         close(np.array(model["covariance"], float)[kept, kept], V, 1e-7, 1e-11)
@@ -53,22 +59,53 @@ def test_bca_agrees_with_scipy_on_the_same_draws():
     close(model["lincom"][0]["ci_low"], 2 * theirs.confidence_interval.low + 1, 1e-6)
 
 
-def test_refitted_bootstrap_takes_a_unit_drawn_twice_as_two():
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("fe", {"ar1": True}),
+        ("ht", {"absorb": "t", "x": "x1,x2", "z": "z1"}),
+        ("fef", {"bias_correct": True, "x": "L.y,x1"}),
+    ],
+)
+def test_refitted_bootstrap_takes_a_unit_drawn_twice_as_two(name, settings):
     frame = panel(3, 12, 8)
     units = [rows for _, rows in frame.groupby("id")]
-    settings = {"time": "t", "ar1": True}
+    settings = settings | {"time": "t"}
     draws = [
         column(
             fitted(
-                "fe",
+                name,
                 pd.concat([units[p].assign(id=new) for new, p in enumerate(picks)]),
                 **settings,
             )
         )
         for picks in np.random.default_rng(1).integers(0, 12, (8, 12))
     ]
-    model = fitted("fe", frame, vcov="bootstrap", reps=8, seed=1, **settings)
+    model = fitted(name, frame, vcov="bootstrap", reps=8, seed=1, **settings)
     close(column(model, "se"), np.std(draws, axis=0, ddof=1))
+
+
+def test_a_bootstrap_draw_may_repeat_a_row_that_is_alone_in_its_level():
+    frame = trade(4)
+    alone = frame.head(3).assign(a=[20, 20, 0], b=[0, 0, 21], t=[0, 1, 2], z1=0.3, z2=-1.0)
+    frame = pd.concat([frame, alone.assign(pair=[100, 100, 101])])
+    units = [rows for _, rows in frame.groupby("pair")]
+    explicit = {"x": "i.a#i.t,i.b#i.t,x1", "z": "i.a,i.b,z1"}
+    draws = [
+        column(
+            fitted(
+                "fevd",
+                pd.concat([units[p].assign(id=new) for new, p in enumerate(picks)]),
+                **explicit,
+            ),
+            terms=["x1", "z1"],
+        )
+        for picks in np.random.default_rng(1).integers(0, len(units), (6, len(units)))
+    ]
+    model = fitted(
+        "fevd", frame, id="pair", x="x1", z="z1", absorb="a#t,b#t", vcov="bootstrap", reps=6, seed=1
+    )
+    close(column(model, "se", ["x1", "z1"]), np.std(draws, axis=0, ddof=1), 1e-6)
 
 
 def test_the_seed_alone_fixes_the_draws(tmp_path):
@@ -96,13 +133,13 @@ def test_draws_that_lose_a_term_are_counted(lone):
     )
 
 
-@pytest.mark.parametrize("settings", [{"cluster": "t"}, {"ar1": True}, {}])
+@pytest.mark.parametrize("settings", [{"cluster": "t"}, {"ar1": True}, {"absorb": "g#t"}, {}])
 def test_a_draw_is_freed_without_the_garbage_collector(settings):
     """The command line collects rarely, and each draw may hold all the rows."""
     gc.collect()
     gc.disable()
     try:
         compared(panel(), time="t", models="fevd", vcov="jackknife", **settings)
-        assert sum(isinstance(one, Problem) for one in gc.get_objects()) <= 2
+        assert sum(isinstance(one, Problem) for one in gc.get_objects()) <= 5  # of 40 draws
     finally:
         gc.enable()

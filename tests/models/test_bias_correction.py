@@ -6,6 +6,8 @@ import pytest
 from scipy.optimize import fsolve
 from support import close, column, compared, diagnosed, fitted, names
 
+import fevdcli
+
 
 def dynamic(seed=0, units=60, periods=9, keep=1.0, persistence=0.5, serial=0.0):
     random = np.random.default_rng(seed)
@@ -138,14 +140,52 @@ def marked(model):
 def test_without_the_flag_the_lag_and_each_z_are_marked():
     models = compared(FRAME, **LAGGED)
     assert [marked(models[name]) for name in ("pols", "fe", "fevd")] == [
-        [],
+        ["L.y", "z1", "z2"],
         ["L.y"],
         ["L.y", "z1", "z2"],
     ]
     assert models["fe"]["terms"][0]["caution"].endswith("Use --bias-correct.")
-    assert "--bias-correct" not in fitted("re", FRAME, **LAGGED)["terms"][0]["caution"]
+    assert "in the model fe or fevd" in fitted("re", FRAME, **LAGGED)["terms"][0]["caution"]
     instrumented = fitted("fd", FRAME, **LAGGED, instrumented="L.y", instruments="L2.y")
     assert marked(instrumented) == []
+
+
+def test_without_unit_effects_a_lag_does_not_bias_pols_or_re():
+    frame = FRAME.assign(y=FRAME.x1 + np.random.default_rng(1).standard_normal(len(FRAME)))
+    models = compared(frame, **LAGGED, models="pols,re,fe")
+    assert [marked(model) for model in models.values()] == [[], [], ["L.y"]]
+
+
+@pytest.mark.parametrize(
+    ("y", "x", "remedy"),
+    [
+        ("change", "L.y", "with --y y, and use --bias-correct."),
+        ("D.y", "L.y", "with --y y, and use --bias-correct."),
+        ("change", "lag_y", "in place of lag_y, and use --bias-correct."),
+        ("percent", "L.log(gdp)", 'with --y "log(gdp)", and use --bias-correct.'),
+        ("percent", "L.gdp", "with --y gdp, and use --bias-correct."),
+    ],
+)
+def test_a_growth_rate_beside_its_lagged_level(y, x, remedy):
+    frame = FRAME.assign(lag_y=lagged(FRAME, "y", 1), gdp=np.exp(9 + FRAME.y / 20))
+    frame["change"] = (frame.y - frame.lag_y).round(2)
+    frame["percent"] = (100 * (frame.gdp / lagged(frame, "gdp", 1) - 1)).round(1)
+    settings = {"time": "t", "y": y, "x": [x, "x1"]}
+    model = fitted("fevd", frame, **settings)
+    assert marked(model) == [x, "z1", "z2"] and model["terms"][0]["caution"].endswith(remedy)
+    with pytest.raises(fevdcli.InputError, match="needs y in levels"):
+        fitted("fevd", frame, **settings, bias_correct=True)
+
+
+@pytest.mark.parametrize(("serial", "terms"), [(0, []), (0.5, ["L.y", "z1", "z2"])])
+def test_the_correction_tests_its_assumption(serial, terms, fevd):
+    frame = dynamic(3, 400, 12, persistence=0.3, serial=serial)
+    model = fitted("fevd", frame, **LAGGED, bias_correct=True)
+    assert marked(model) == terms
+    close(model["tests"][-1]["stat"], diagnosed(frame, **LAGGED)["serial_dynamic"]["stat"])
+    frame.to_csv("p.csv", index=False)
+    table = fevd("fe p.csv --y y --id id --time t --x L.y,x1 --bias-correct").out
+    assert "assumes that the errors have no serial correlation" in " ".join(table.split())
 
 
 def test_a_lag_that_the_user_built_is_found():

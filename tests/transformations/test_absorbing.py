@@ -27,11 +27,18 @@ def agree(frame, absorb="a#t,b#t", groups="i.a,i.b", stats_rtol=1e-6, **settings
     explicit = compared(frame, **settings)
     assert list(absorbed) == list(explicit) == settings["models"]
     for name, model in absorbed.items():
+        # These hold the predictions of dummies that could have been omitted in place of others.
+        compared_stats = {"r2", "r2_within", "sigma_u", "sigma_e"} - (
+            {"r2_within"} if name == "be" else set()
+        )
         terms = [term for term in names(model) if (name, term) != ("stage2", "age")]
         for field in ("coef", "se"):
             close(column(model, field, terms), column(explicit[name], field, terms), 1e-6)
-        assert model["df"] == explicit[name]["df"]
-        for stat in {"r2", "r2_within", "sigma_u", "sigma_e"} & set(model["stats"]):
+        if model["vcov"] == "cr2":
+            close(column(model, "df", terms), column(explicit[name], "df", terms), 1e-6)
+        else:
+            assert model["df"] == explicit[name]["df"]
+        for stat in compared_stats & set(model["stats"]):
             close(model["stats"][stat], explicit[name]["stats"][stat], stats_rtol)
     return absorbed
 
@@ -44,6 +51,8 @@ def agree(frame, absorb="a#t,b#t", groups="i.a,i.b", stats_rtol=1e-6, **settings
         {"vcov": "hc1"},
         {"vcov": "dyadic"},
         {"vcov": "dk"},
+        {"vcov": "cr2"},
+        {"vcov": "cr2", "weights": "w", "cluster": "a"},
         {"cluster": "a"},
         {"cluster": "a,b"},
         {"cluster": "pair,t"},
@@ -67,6 +76,38 @@ def test_covariances_and_weights(settings, endog):
 )
 def test_outside_instruments(settings):
     agree(trade(2), **settings, models=MODELS[:-1], stats_rtol=0.01)  # σu² takes stage 2 as OLS
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"models": ["re", "mundlak", "be", "fd", "efficient"], "endog": "x3,z2"},
+        {"models": ["re", "mundlak", "be", "fd"], "weights": "w", "vcov": "classical"},
+        {"models": ["re", "be", "fd"], "vcov": "cr2"},
+        {"models": ["re", "be", "fd"], "vcov": "dyadic"},
+        {"models": ["re", "ec2sls", "fd"], "instrumented": "x1", "instruments": "q"},
+        {"models": ["fe", "fevd", "fef", "ht"], "x": "L.y,x1", "bias_correct": True},
+        {"models": ["fd", "re"], "where": "t>1"},
+    ],
+    ids=str,
+)
+def test_what_takes_the_effects_as_hidden_dummies(settings, monkeypatch):
+    monkeypatch.setattr("fevdcli.transformations.explicit_dummies._CELLS_A_BLOCK", 5000)
+    agree(trade(1, 12, 5), **settings)
+
+
+def test_hidden_dummies_on_a_balanced_panel():
+    agree(trade(3, keep=1), models=["re", "mundlak", "be", "fd", "am"], endog="x3,z2")
+
+
+def test_cr2_changes_nothing_but_the_errors():
+    settings = BASE | {"x": "gdp,x1,age", "z": "coast,z1", "absorb": "a#t,b#t"}
+    swept, hidden = (compared(trade(8), **settings, vcov=vcov) for vcov in ("cluster", "cr2"))
+    for name, model in swept.items():
+        assert (names(hidden[name]), hidden[name]["omitted"]) == (names(model), model["omitted"])
+        close(column(hidden[name]), column(model), 1e-7)
+        for stat in model["stats"].keys() - {"wald_f", "wald_p", "wald_df_residual"}:
+            close(hidden[name]["stats"][stat], model["stats"][stat], 1e-6)
 
 
 def test_a_balanced_panel_and_disconnected_groups():
@@ -139,6 +180,7 @@ def test_an_x_that_changes_only_as_the_effects_do_joins_z(endog):
 def test_what_the_effects_span_is_omitted_by_name():
     frame = trade(9).assign(gdp=lambda f: 1e9 + f.gdp * 1e6)
     settings = BASE | {"x": "gdp,x1", "z": "coast,z1", "absorb": "a#t,b#t"}
+    settings["models"] = [*MODELS, "re", "be", "fd", "mundlak"]
     result = quietly(fevdcli.compare, frame, y="y", **settings).to_dict()
     for model in result["models"]:
         assert not {"gdp", "coast", "_cons"} & set(names(model))
@@ -148,15 +190,17 @@ def test_what_the_effects_span_is_omitted_by_name():
     )
 
 
-@pytest.mark.parametrize("name", ["pols", "fe", "fevd", "ht"])
+@pytest.mark.parametrize("name", ["pols", "fe", "fevd", "ht", "re", "mundlak", "be", "fd"])
 def test_fitted_values_include_the_effects(name, tmp_path):
-    frame, settings = trade(10), {"id": "a,b", "x": "x1,x2", "z": "z1", "weights": "w"}
+    frame, settings = trade(10), {"id": "a,b", "time": "t", "x": "x1,x2", "z": "z1", "weights": "w"}
     model = fitted(name, frame, absorb="a#t,b#t", save_fitted=tmp_path / "a.csv", **settings)
     settings |= {"x": "x1,x2,i.a#i.t,i.b#i.t", "z": "z1,i.a,i.b"}
     fitted(name, frame, save_fitted=tmp_path / "e.csv", **settings)
     absorbed, explicit = (pd.read_csv(tmp_path / file) for file in ("a.csv", "e.csv"))
     close(absorbed.fitted, explicit.fitted, 1e-6, 1e-7)
-    terms = [term for term in names(model) if term != "_delta"]
+    if name in ("be", "fd"):  # their terms are not the file's columns
+        return
+    terms = [term for term in names(model) if term in frame]
     parts = frame[terms] @ column(model, "coef", terms) + absorbed.get("unit_effect", 0)
     close(parts + absorbed.absorbed, absorbed.fitted, 1e-6, 1e-7)
 
@@ -167,19 +211,23 @@ LINE = "p.csv --y y --id a,b --time t --x x1 --z z1"
 @pytest.mark.parametrize(
     ("command", "flags", "word"),
     [
-        ("re", "", "re"),
-        ("compare", "--models fe,fd", "fd"),
-        ("fevd", "--vcov cr2", "cr2"),
-        ("fevd", "--vcov dyadic-jackknife", "dyadic-jackknife"),
         ("fe", "--ar1", "--ar1"),
         ("fevd", "--z x2", "x2"),
         ("fe", "--scheduler local", "--scheduler"),
-        ("diagnose", "", "diagnose"),
     ],
 )
 def test_refusals(fevd, command, flags, word):
     trade().to_csv("p.csv", index=False)
     assert fevd(f"{command} {LINE} --absorb a#t {flags}").refused("--absorb", word)
+
+
+@pytest.mark.parametrize("words", ["re", "diagnose", "fe --vcov cr2"])
+def test_hidden_dummies_are_bound_by_the_limit_on_columns(fevd, words):
+    trade(1, 20).to_csv("p.csv", index=False)
+    command, *flags = words.split()
+    assert fevd(f"{command} {LINE} --absorb a#b#t", *flags).refused(
+        words.split()[-1], "1,000 columns"
+    )
 
 
 def test_effects_that_hide_a_time_invariant_combination(fevd):
@@ -220,7 +268,9 @@ def test_one_period_leaves_pooled_ols():
 
 def test_a_spanned_regressor_that_the_file_rounded_is_marked():
     frame = trade(7).assign(gdp=lambda f: (f.gdp + f.b / 7).round(4))
-    for model in compared(frame, **BASE | {"x": "x1,gdp", "absorb": "a#t,b#t"}).values():
+    for model in compared(
+        frame, **BASE | {"x": "x1,gdp", "absorb": "a#t,b#t", "models": [*MODELS, "re", "fd"]}
+    ).values():
         marked = [t["term"] for t in model["terms"] if "rounded" in (t["caution"] or "")]
         assert marked == [name for name in names(model) if name == "gdp"]
         assert marked or model["model"] != "pols"

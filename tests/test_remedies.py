@@ -1,0 +1,140 @@
+"""Every flag that a dagger, a note or a piece of advice names must run, and a dagger's remedy must
+remove that dagger."""
+
+import re
+import shlex
+
+import numpy as np
+import pytest
+from support import panel, trade
+
+UNITS = "units.csv --id id --time t"
+FEW = f"{UNITS} --y y --x x1,x2,x3 --z z1,few"
+LAGGED = f"{UNITS} --y y --x L.y,x1 --z z1"
+PERSISTENT = f"{UNITS} --y walk --x drift --z z1"
+PAIRS = "pairs.csv --y y --time t --x x2 --z z1"
+EFFECTS = "--absorb a#t,b#t"
+# For each flag, some commands that are expected to name it.
+SITUATIONS = {
+    "--vcov cr2": [
+        f"compare {FEW}",
+        f"compare {FEW} --cluster t",
+        f"compare {FEW} --cluster id,t",
+        f"compare {FEW} --fevd-se greene",
+        f"compare {FEW} --ar1",
+        f"compare {FEW} --vcov jackknife",
+        f"compare {FEW} --vcov bootstrap --reps 9 --seed 1",
+        f"compare {FEW} --weights w",
+        f"compare {FEW} --absorb t --models fevd,re,be,fd,mundlak",
+        f"compare {FEW} --models ht,shrink --endog x3,z1 --reps 9",
+        f"fe {UNITS} --y y --x x1 --time-effects --wald i.t",
+    ],
+    "--vcov jackknife": [f"fevd {LAGGED} --z few --bias-correct"],
+    "--ht-style stata": [f"ht {FEW}"],
+    "--absorb-style reghdfe": [f"fe {FEW} --absorb g#t --cluster g"],
+    "--bias-correct": [
+        *(f"{name} {LAGGED}" for name in ("compare", "pols", "fd", "sensitivity", "diagnose")),
+        f"re {LAGGED} --vcov hc1",
+        f"compare {LAGGED} --models pols,be",
+        f"fe {LAGGED} --vcov dk --lags 1",
+        f"fe {LAGGED} --cluster t",
+        f"fevd {LAGGED} --ar1",
+        f"fevd {LAGGED} --absorb t",
+        f"fevd {LAGGED} --vcov jackknife",
+        f"ht {LAGGED} --ht-style stata",
+    ],
+    "--y y": [f"compare {UNITS} --y {y} --x L.y,x1 --z z1" for y in ("D.y", "growth")],
+    "--vcov cluster": [f"compare {PERSISTENT} --vcov {vcov}" for vcov in ("dk --lags 1", "pcse")],
+    "--time-effects": [f"{name} {PERSISTENT} --absorb g" for name in ("compare", "diagnose")],
+    "--ar1": [f"diagnose {PERSISTENT}"],
+    "--vcov dk": [f"diagnose {UNITS} --y shocked --x x1,x2 --z z1 --cluster g"],
+    "--vcov dyadic-jackknife": [
+        f"compare {PAIRS} --id a,b",
+        f"compare {PAIRS} --id a,b {EFFECTS}",
+        f"compare {PAIRS} --id a,b {EFFECTS} --vcov dyadic",
+        f"compare {PAIRS} --id pair {EFFECTS}",
+        f"compare {PAIRS} --id pair {EFFECTS} --cluster a",
+        f"compare {PAIRS} --id pair --cluster a#b --vcov bootstrap --reps 30",
+        f"compare {PAIRS} --id a,b --cluster pair --fevd-se greene",
+        f"compare {PAIRS} --id a,b --x L.y --bias-correct --vcov dyadic",
+    ],
+    None: [f"sensitivity {PAIRS} --id a,b --vcov dyadic", f"diagnose {PERSISTENT} --absorb t"],
+}
+_VALUE = r"""(?:"[^"]+"|[\w,#-]*\w)"""
+_FLAG = rf"--(?:vcov|cluster|y|endog|where|ht-style|absorb-style) {_VALUE}"
+_NAMED = rf"(?:{_FLAG} ?)+|--bias-correct|--time-effects|--ar1"
+_ASKS = r"\b(?:[Uu]se|[Aa]dd|write|here is|levels, with|fe or fevd,) "
+
+
+@pytest.fixture(autouse=True)
+def _panels(fevd):
+    random = np.random.default_rng(0)
+    units = panel(1, 24, 12, 0.95)
+    walks = random.standard_normal((2, 25, 12)).cumsum(axis=2)[:, units.id, units.t - 2001]
+    units = units.assign(
+        few=1 * (units.id < 4), drift=walks[0] + 0.3 * units.t, walk=walks[1] + 0.3 * units.t
+    )
+    loading = np.where(units.id % 4, 1, -3)
+    units["shocked"] = loading * random.standard_normal(12)[
+        units.t - 2001
+    ] + random.standard_normal(len(units))
+    units.assign(growth=units.y.diff().where(units.t.diff() == 1)).to_csv("units.csv", index=False)
+    pairs, slope = trade(2, 12, 5), random.standard_normal(12)
+    pairs["y"] += 3 * pairs.z1 * (slope[pairs.a] + slope[pairs.b])
+    pairs.to_csv("pairs.csv", index=False)
+
+
+def cautions(result):
+    """By model and term."""
+    groups = [(model["model"], model["terms"]) for model in result.get("models", [])]
+    groups.append(("fevd", result.get("breakdown", [])))
+    return {
+        (name, t["term"]): t["caution"] for name, terms in groups for t in terms if t["caution"]
+    }
+
+
+def dropping(words, flag):
+    while flag in words:
+        place = words.index(flag)
+        takes_value = place + 1 < len(words) and not words[place + 1].startswith("--")
+        words = words[:place] + words[place + 1 + takes_value :]
+    return words
+
+
+def following(words, sentence):
+    """The command that a sentence asks for, or None if it asks for none."""
+    asked = [shlex.split(flags) for flags in re.findall(rf"{_ASKS}({_NAMED})", sentence)]
+    if not asked:
+        return None
+    flags = [word for own in asked for word in own]
+    gone = re.search(r" without ((?:--[\w-]+(?: or )?)+)", sentence)
+    for flag in [word for word in flags if word.startswith("--")] + (
+        gone[1].split(" or ") if gone else []
+    ):
+        words = dropping(words, flag)
+    if "fe or fevd" in sentence:
+        words = ["fevd", *dropping(words, "--models")[1:]]
+    elif words[0] == "diagnose" and "--bias-correct" in flags:
+        words = ["compare", *words[1:]]
+    return words + flags
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"), [(line, flag) for flag in SITUATIONS for line in SITUATIONS[flag]]
+)
+def test_what_is_advised_runs(fevd, line, expected):
+    words = [*line.split(), "--format", "json"]
+    result = fevd("", *words).json
+    marked, followed = cautions(result), []
+    for sentence in {*marked.values(), *result["notes"], *result.get("advice", [])}:
+        if remedy := following(words, sentence):
+            again = fevd("", *remedy)
+            assert again.code == 0, (sentence, again.err)
+            left = [
+                key
+                for key, own in cautions(again.json).items()
+                if own == marked.get(key) == sentence
+            ]
+            assert not left or "safest" in sentence, sentence
+            followed.append(" ".join(remedy[len(remedy) - 4 :]))
+    assert any(expected in flags for flags in followed) if expected else not followed
