@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 from ..catalog import MODELS, Model, covariance_kind, mean_term
@@ -9,6 +10,7 @@ from ..errors import InputError, as_sentence, shell_word
 from ..inference.cautions import NO_TEST, Cautions
 from ..inference.covariances.resampling import MAX_JACKKNIFE_CLUSTERS
 from ..inference.fitted import Fitted
+from ..inference.pair_checks import FEW_MEMBERS
 from ..settings import flag, given
 from ..spec import Spec
 from .dynamics import in_levels_advice
@@ -37,13 +39,11 @@ def without(
 ) -> str | None:
     """Which of the `optional` settings must go for these changes, as " without --lags"; None if
     the changes are refused even so."""
-    gone = {name: getattr(Spec(), name) for name in optional if name in given(study.typed)}
-    if not accepts(study, command, **gone | changes):
-        return None
-    for name in list(gone):
-        fewer = {other: value for other, value in gone.items() if other != name}
-        gone = fewer if accepts(study, command, **fewer | changes) else gone
-    return f" without {' or '.join(map(flag, gone))}" if gone else ""
+    typed = [name for name in optional if name in given(study.typed)]
+    for gone in (some for count in range(len(typed) + 1) for some in combinations(typed, count)):
+        if accepts(study, command, **{name: getattr(Spec(), name) for name in gone} | changes):
+            return f" without {' or '.join(map(flag, gone))}" if gone else ""
+    return None
 
 
 def advise_covariance(study: Study, kind: str) -> str:
@@ -64,18 +64,16 @@ def remedy_for_few_clusters(study: Study) -> str:
 def remedy_for_pairs(study: Study) -> str:
     """Where --id is not the two members, --cluster must name them."""
     spec, pairs = study.typed, study.unit_pairs
-    members = pairs.columns if pairs else None
-    named = spec.cluster if len(spec.cluster) == 2 else spec.id
-    if members is None or {name.casefold() for name in named} == {
-        name.casefold() for name in members
-    }:
-        return advise_covariance(study, "dyadic-jackknife") or NO_TEST
-    dropped = without(study, _OF_ERRORS, vcov="dyadic-jackknife", cluster=members)
-    if dropped is None:
-        return NO_TEST
-    instead = " in place of the present clusters" if spec.cluster else ""
-    flags = f"--vcov dyadic-jackknife --cluster {shell_word(','.join(members))}"
-    return f" Use {flags}{instead}{dropped}."
+    named = {name.casefold() for name in (spec.cluster if len(spec.cluster) == 2 else spec.id)}
+    members, flags = spec.cluster, ""
+    if pairs and named != {name.casefold() for name in pairs.columns}:
+        members, flags = pairs.columns, f" --cluster {shell_word(','.join(pairs.columns))}"
+        flags += " in place of the present clusters" if spec.cluster else ""
+    are_many = pairs and pairs.dyads.count >= FEW_MEMBERS
+    for kind in ("dyadic-jackknife", "dyadic") if are_many else ("dyadic-jackknife",):
+        if (dropped := without(study, _OF_ERRORS, vcov=kind, cluster=members)) is not None:
+            return f" Use --vcov {kind}{flags}{dropped}."
+    return NO_TEST
 
 
 def remedy_for_lags(study: Study, correctable: bool) -> str:
