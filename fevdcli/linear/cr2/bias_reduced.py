@@ -16,6 +16,7 @@ from ...inference.covariances.covariance import Covariance
 from ...inference.groupings import Groupings
 from ...panel.panel import Panel
 from ...panel.unit_products import within_products
+from ...passes import progress
 from ...passes.parallel import ordered_map
 from ..regression import ErrorSource, Regression
 from .leverage import Leverage
@@ -69,10 +70,12 @@ class _AdjustedRegression:
             )
 
         scores, any_full, totals = [], False, [[np.zeros(())] * 3 for _ in questions]
-        for own_scores, is_full, parts in ordered_map(of_run, leverage.runs):
-            scores.append(own_scores)
-            any_full |= is_full
-            totals = [list(map(np.add, *pair)) for pair in zip(totals, parts, strict=True)]
+        with progress.task("Adjusting clusters", sum(map(len, leverage.runs))) as advance:
+            for own_scores, is_full, parts in ordered_map(of_run, leverage.runs):
+                scores.append(own_scores)
+                any_full |= is_full
+                totals = [list(map(np.add, *pair)) for pair in zip(totals, parts, strict=True)]
+                advance(len(own_scores))
         self.scores = np.concatenate(scores)
         return totals, any_full
 
