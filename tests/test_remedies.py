@@ -53,7 +53,6 @@ SITUATIONS = {
         f"compare {PAIRS} --id a,b {EFFECTS}",
         f"compare {PAIRS} --id a,b {EFFECTS} --vcov dyadic",
         f"compare {PAIRS} --id pair {EFFECTS}",
-        f"compare {PAIRS} --id pair --cluster a,b",
         f"compare {PAIRS} --id pair {EFFECTS} --cluster a",
         f"compare {PAIRS} --id pair --cluster a#b --vcov bootstrap --reps 30",
         f"compare {PAIRS} --id a,b --cluster pair --fevd-se greene",

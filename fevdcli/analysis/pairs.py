@@ -7,9 +7,8 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-import pyarrow as pa
 
-from ..arrays import Array, as_text, from_texts, to_numpy
+from ..arrays import Array, as_text, from_texts
 from ..catalog import covariance_kind
 from ..errors import counted, shell_word
 from ..inference.covariances.resampling import MAX_JACKKNIFE_CLUSTERS
@@ -31,20 +30,16 @@ def _are_many(shared: int, longer_list: int) -> bool:
     return bool(shared >= max(3, _LEAST_SHARED * longer_list))
 
 
-def _members(
-    columns: Sequence[str], keys: Sequence[pa.Array], source: Source
-) -> tuple[list[Array], list[str]]:
-    """The member that each key names, and the members' names. Two columns name the same one by the
-    same label, or else by the same value."""
-    labelled = all(source.value_labels.get(column) for column in columns)
+def _members(sides: Sequence[tuple[Encoder, int]], source: Source) -> tuple[list[Array], list[str]]:
+    """For two columns of some encoders, the member that each code names; and the members' names.
+    The columns name the same one by the same label, or else by the same value."""
+    labels = [source.value_labels.get(encoder.columns[side]) or {} for encoder, side in sides]
     numbers: dict[str, int] = {}
     members: list[Array] = []
-    for column, own_keys in zip(columns, keys, strict=True):
-        coded = own_keys.dictionary_encode()
-        labels = source.value_labels[column] if labelled else {}
-        names = (labels.get(value, as_text(value)) for value in coded.dictionary.to_pylist())
-        own = np.array([numbers.setdefault(name, len(numbers)) for name in names])
-        members.append(own[to_numpy(coded.indices)])
+    for (encoder, side), own in zip(sides, labels if all(labels) else [{}, {}], strict=True):
+        names = (own.get(value, as_text(value)) for value in encoder.distinct()[side].to_pylist())
+        of_key = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+        members.append(of_key[encoder.places[side]])
     return members, list(numbers)
 
 
@@ -56,7 +51,7 @@ class Pairs:
 
     @staticmethod
     def of(encoder: Encoder, source: Source) -> "Pairs":
-        members, names = _members(encoder.columns, encoder.values(), source)
+        members, names = _members([(encoder, 0), (encoder, 1)], source)
         return Pairs(encoder.columns, Dyads(np.stack(members), len(names)), names)
 
     @cached_property
@@ -124,38 +119,40 @@ def with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Pairs |
 def _unnamed_pairs(sample: Sample, panel: Panel) -> Pairs | None:
     """Where --id is not the two members: any two columns of --id, --cluster or --absorb that
     share their values, and that put each unit in one pair."""
-    keys: dict[str, tuple[pa.Array, int]] = {}  # at each code of an encoder, and its place
-    for place, encoder in enumerate([*sample.encoders, *sample.effect_encoders]):
-        for side, (column, count) in enumerate(zip(encoder.columns, encoder.counts, strict=True)):
-            could_be_members = 3 <= count <= min(panel.n_codes / 2, MAX_JACKKNIFE_CLUSTERS)
-            if could_be_members and column != sample.roles.time and column not in keys:
-                keys[column] = encoder.values()[side], place
-    for columns in combinations(keys, 2):
-        values, places = zip(*(keys[column] for column in columns), strict=True)
-        members, names = _members(columns, values, sample.source)
+    encoders, most = (
+        [*sample.encoders, *sample.effect_encoders],
+        min(panel.n_codes / 2, MAX_JACKKNIFE_CLUSTERS),
+    )
+    sides: dict[str, tuple[Encoder, int]] = {}
+    for encoder in encoders:
+        for side, column in enumerate(encoder.columns):
+            if column != sample.roles.time and 3 <= encoder.counts[side] <= most:
+                sides.setdefault(column, (encoder, side))
+    for columns in combinations(sides, 2):
+        members, names = _members([sides[column] for column in columns], sample.source)
         first, second = (set(side.tolist()) for side in members)
         shared, longer = len(first & second), max(len(first), len(second))
+        places = [encoders.index(sides[column][0]) for column in columns]
         if not _are_many(shared, longer) or (of_units := _of_units(panel, members, places)) is None:
             continue
         # Regions and industries that are both numbered from 1 share values too.
-        are_names = not all(map(is_number, names))
-        are_alike = (
-            are_names or shared >= _MOSTLY_SHARED * longer or (of_units[0] != of_units[1]).all()
-        )
-        if are_alike and len(np.unique(of_units[0] * len(names) + of_units[1])) >= 2 * longer:
+        are_alike = not all(map(is_number, names)) or shared >= _MOSTLY_SHARED * longer
+        are_crossed = len(Groups(of_units[0] * len(names) + of_units[1]).codes) >= 2 * longer
+        if are_crossed and (are_alike or (of_units[0] != of_units[1]).all()):
             return Pairs(columns, Dyads(of_units, len(names)), names)
     return None
 
 
 def _of_units(panel: Panel, members: Sequence[Array], places: Sequence[int]) -> Array | None:
-    """(2, units): each unit's members, in either order; None if a unit is in several pairs."""
-    count = panel.n_codes
+    """(2, units): each unit's members, in either order; None if a unit is in several pairs.
+    `places` are those of the two columns' encoders."""
+    n_units, span = panel.n_codes, max(side.max() for side in members) + 1
 
     def task(block: Block) -> Iterator[Total]:
         codes = [block.unit, *block.clusters, *block.effects]
-        first, second = (own[codes[place]] for own, place in zip(members, places, strict=True))
-        pair = np.array([np.minimum(first, second), np.maximum(first, second)], float)
-        return (Total(pair, block.units, count, extreme) for extreme in (np.fmin, np.fmax))
+        first, second = (own.take(codes[place]) for own, place in zip(members, places, strict=True))
+        pair = np.minimum(first, second) * span + np.maximum(first, second)
+        return (Total(pair, block.units, n_units, extreme) for extreme in (np.fmin, np.fmax))
 
     lowest, highest = sum_over(panel.rows, task, "Finding pairs")
-    return lowest.T.astype(np.intp) if (lowest == highest).all() else None
+    return np.array(np.divmod(lowest.astype(np.intp), span)) if (lowest == highest).all() else None

@@ -215,8 +215,15 @@ class Encoder:
 
     @property
     def counts(self) -> list[int]:
-        """Of each column's values."""
+        """Of each column's keys."""
         return [index.count for index in self._indexes]
+
+    @property
+    def places(self) -> Array:
+        """(columns, codes): where each code's keys stand in `distinct`."""
+        if len(self.columns) == 1:
+            return np.arange(self.count)[None]
+        return self._combined.keys.T.astype(np.intp)
 
     def encode(self, keys: Sequence[pa.Array]) -> Array:
         """One code a row; -1 where a key is missing."""

@@ -11,6 +11,7 @@ from support import FLAGS, panel, same_models
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
 FRAME = panel(14, 300).assign(name=lambda frame: "unit " + frame.id.astype(str))
+FRAME = FRAME.assign(few=FRAME.id < 3, a=FRAME.id % 18, b=FRAME.id // 18)
 FRAME.loc[[3, 700], "x2"] = np.nan
 
 
@@ -48,6 +49,8 @@ def parts(fevd):
         "--id id --time t --time-effects --vcov dk --where t>2001",
         "--id name --cluster g,t --x i.g#q",
         "--id id --vcov bootstrap --reps 20",
+        "--id id --cluster g --weights w --vcov cr2 --z few",
+        "--id id --time t --cluster a,b --x t^2",
     ],
 )
 def test_results_equal_the_local_ones(parts, cluster, monkeypatch, data, flags):
@@ -56,6 +59,8 @@ def test_results_equal_the_local_ones(parts, cluster, monkeypatch, data, flags):
     local, remote = parts(line).json, parts(f"{line} --scheduler {cluster.scheduler_address}").json
     same_models(remote, local, 1e-10)
     assert (remote["notes"], remote["data"]) == (local["notes"], local["data"])
+    marks = ([t["caution"] for m in side["models"] for t in m["terms"]] for side in (remote, local))
+    assert next(marks) == next(marks)
 
 
 def test_describe_and_simulate_are_spread(parts, cluster):

@@ -21,6 +21,7 @@ from ...passes.blocks import Block
 from ..regression import Regression
 from ..space import Space
 from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters_of_units, collected
+from .unit_grams import UnitGrams
 
 FULL_LEVERAGE = 1 - 1e-9
 _CELLS_AT_ONCE = 1 << 18
@@ -93,21 +94,24 @@ class Leverage:
     ) -> None:
         space, rank = regression.space, int(regression.rank)
         columns = hstack(influence_and_regressors(regression), regression.residual[:, None])
+        by_row = panel.weights_vary and panel.weights_before_ar1 is None
+        by_unit = np.ptp(panel.unit_weights[panel.moments.rows > 0]) > 1e-12
+        is_narrow = (
+            space.n_within <= _NARROW and panel.n_codes * space.n_within**2 <= 2 * MAX_PRODUCTS
+        )
         self._rows: ClusterRows | None = None
-        if per_unit or _is_weighted(panel):
+        if is_narrow and not (per_unit or by_row or panel.clusterings):
+            self._grams = UnitGrams(space, products(), panel.unit_weights if by_unit else None)
+            self.basis = HatBasis.of(self._grams.root(columns[:, :rank], columns[:, rank:-1]))
+            is_A = np.arange(columns.shape[1]) < rank
+            self._loadings = self._as_U_and_e(columns * is_A), self._as_U_and_e(columns * ~is_A)
+        elif per_unit or by_row or by_unit:
             rows = (_unit_rows if per_unit else _unweighted_rows)(panel, space, columns, rank)
             self.basis = HatBasis.of(stacked([rows.values[:, :-1]]))
             self._rows = ClusterRows(rows.clusters, self._as_U_and_e(rows.values))
         else:
             self.basis = HatBasis.of(space.embed(columns[:, :-1]))
-            self._space, self._columns = space, self._as_U_and_e(columns)
-            is_narrow = (
-                space.n_within <= _NARROW and panel.n_codes * space.n_within**2 <= 2 * MAX_PRODUCTS
-            )
-            if panel.clusterings or not is_narrow:
-                self._rows = collected(panel, partial(rows_on, space, self._columns))
-            else:
-                self._products = products()
+            self._rows = collected(panel, partial(rows_on, space, self._as_U_and_e(columns)))
         self.runs = self.basis.runs(cluster_count(panel))
 
     def _as_U_and_e(self, columns: Array) -> Array:
@@ -115,7 +119,7 @@ class Leverage:
 
     def adjusted(self, run: Array) -> Adjusted:
         if self._rows is None:
-            return self._of_grams(self._unit_grams(slice(run[0], run[-1] + 1)))
+            return self._of_grams(self._grams.of(slice(run[0], run[-1] + 1), *self._loadings))
         rows = self._rows.padded(run)
         if rows.shape[2] <= max(_NARROW, rows.shape[1]):
             return self._of_grams(rows.mT @ rows)
@@ -123,17 +127,6 @@ class Leverage:
         coordinates, is_full = self._by_eigenvalues(U)
         p = U @ coordinates
         return Adjusted((e.mT @ p)[:, 0], coordinates, U.mT @ p, is_full)
-
-    def _unit_grams(self, run: slice) -> Array:
-        """The cross-products of [U, e] over each unit's rows, without reading the rows."""
-        space, products = self._space, self._products
-        between = space.unit_values(self._columns, run) * np.sqrt(space.weight[run, None])
-        within = products.coordinates @ self._columns[: space.n_within]
-        # One product gives both parts: [within; between]' [C·within; between].
-        left, right = np.empty((2, len(between), len(within) + 1, between.shape[1]))
-        left[:, :-1], left[:, -1], right[:, -1] = within, between, between
-        np.matmul(products.matrices(products.packed[run]), within, out=right[:, :-1])
-        return np.asarray(left.mT @ right)
 
     def _of_grams(self, grams: Array) -> Adjusted:
         G, sums = grams[:, :-1, :-1], grams[:, -1:, :-1]
@@ -170,11 +163,6 @@ def rows_on(space: Space, columns: Array, block: Block) -> tuple[Array, Array]:
     """The cluster of each of a block's rows, and its values of some columns."""
     values = space.row_values(columns, block, space.moments.deviations(block))
     return clusters_of_rows(block), values.T
-
-
-def _is_weighted(panel: Panel) -> bool:
-    vary_within = panel.weights_vary and panel.weights_before_ar1 is None
-    return bool(vary_within or np.ptp(panel.unit_weights[panel.moments.rows > 0]) > 1e-12)
 
 
 def _unweighted_rows(panel: Panel, space: Space, columns: Array, rank: int) -> ClusterRows:
