@@ -90,8 +90,8 @@ COMBINATIONS_INTRODUCTION = """# What goes with what
 Look here before you combine a model, a covariance and other flags. "no" means that `fevd` refuses
 the two together, with exit code 2 and a message that names them. It never ignores a flag.
 
-- If you leave out `--models`, `compare` drops any default column that cannot take `--absorb`,
-  `--ar1` or `--instruments`, and says so. `--bias-correct`, `--endog`, `--ht-style` and `--fevd-se`
+- If you leave out `--models`, `compare` drops any default column that cannot take `--ar1` or
+  `--instruments`, and says so. `--bias-correct`, `--endog`, `--ht-style` and `--fevd-se`
   need only one column that takes them, and leave the others as they are.
 - `pretest` and `shrink` always use the bootstrap. Beside other columns they keep it, and only the
   dyadic covariances are refused.
@@ -101,7 +101,9 @@ the two together, with exit code 2 and a message that names them. It never ignor
 - Clusters *split units* if some unit has rows in more than one, as when you cluster by year. A
   third choice can then matter too. Only `pols` can take `cr2`, and `be` works if it is resampled.
   The bootstrap refuses `--ar1`, `fd`, `am` and `bms`, and no resampling runs under `--scheduler`.
-- `--absorb` refuses a rarely changing z only beside `stage2`, `fevd` or `fef`."""
+- `--absorb` refuses a rarely changing z only beside `stage2`, `fevd` or `fef`. Outside the five
+  default models and `fef`, or with `cr2`, `--bias-correct` or `diagnose`, its levels count towards
+  the limit of 1,000 columns. `--absorb-style` needs `--absorb`."""
 
 VCOVS = [f"--vcov {name}" for name in COVARIANCES]
 FLAGS = ["--absorb", "--bias-correct", "--ar1", "--instruments", "--endog", "--ht-style stata"]

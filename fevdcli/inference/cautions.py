@@ -14,9 +14,8 @@ from .pair_checks import FEW_MEMBERS, PairEvidence
 
 STAGE2_SHORTFALL = 1.1
 SHORTFALL = 1.25  # of an error, beside one that allows for more
-JACKKNIFE_SHORTFALL = (
-    1.75  # over members, which gives about √2 times the error if they share nothing
-)
+# The jackknife over members counts each pair twice, so the same shortfall shows as √(1 + 1.25²).
+JACKKNIFE_SHORTFALL = 1.6
 FEW_EFFECTIVE_MEMBERS = 4
 TEST_LEVEL = 0.05
 
