@@ -39,6 +39,13 @@ class Model:
         return self.differenced or self.needs_balance
 
     @property
+    def has_within_slopes(self) -> bool:
+        """Whether its coefficients of X are those of `fe`."""
+        return (
+            (self.removes_units and not self.differenced) or self.two_stage or self.adds_unit_means
+        )
+
+    @property
     def uses_only_means(self) -> bool:
         """Whether it never sees single rows, and so cannot sum scores by period."""
         return self.unit_rows and not self.two_stage

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from support import panel, trade
 
+from fevdcli.catalog import MODELS
+
 UNITS = "units.csv --id id --time t"
 FEW = f"{UNITS} --y y --x x1,x2,x3 --z z1,few"
 LAGGED = f"{UNITS} --y y --x L.y,x1 --z z1"
@@ -30,10 +32,13 @@ SITUATIONS = {
         f"fe {UNITS} --y y --x x1 --time-effects --wald i.t",
     ],
     "--vcov jackknife": [f"fevd {LAGGED} --z few --bias-correct"],
+    "--endog": [f"ht {FEW} --x x1^2 --endog x1"],
+    "--where": [f"pols {PAIRS} --id a,c"],
     "--ht-style stata": [f"ht {FEW}"],
     "--absorb-style reghdfe": [f"fe {FEW} --absorb g#t --cluster g"],
     "--bias-correct": [
         *(f"{name} {LAGGED}" for name in ("compare", "pols", "fd", "sensitivity", "diagnose")),
+        f"diagnose {LAGGED} --endog L.y,z1",
         f"re {LAGGED} --vcov hc1",
         f"compare {LAGGED} --models pols,be",
         f"fe {LAGGED} --vcov dk --lags 1",
@@ -81,7 +86,7 @@ def _panels(fevd):
     units.assign(growth=units.y.diff().where(units.t.diff() == 1)).to_csv("units.csv", index=False)
     pairs, slope = trade(2, 12, 5), random.standard_normal(12)
     pairs["y"] += 3 * pairs.z1 * (slope[pairs.a] + slope[pairs.b])
-    pairs.to_csv("pairs.csv", index=False)
+    pairs.assign(c=pairs.b.where(pairs.b != pairs.a + 1, pairs.a)).to_csv("pairs.csv", index=False)
 
 
 def cautions(result):
@@ -112,10 +117,10 @@ def following(words, sentence):
         gone[1].split(" or ") if gone else []
     ):
         words = dropping(words, flag)
-    if "fe or fevd" in sentence:
-        words = ["fevd", *dropping(words, "--models")[1:]]
-    elif words[0] == "diagnose" and "--bias-correct" in flags:
-        words = ["compare", *words[1:]]
+    if "fe, fevd or ht" in sentence:
+        words = ["compare", *dropping(words, "--models")[1:], "--models", "fe,fevd,ht"]
+    elif "fe or fevd" in sentence:
+        words = ["compare", *dropping(words, "--endog")[1:], "--models", "fe,fevd"]
     return words + flags
 
 
@@ -136,5 +141,26 @@ def test_what_is_advised_runs(fevd, line, expected):
                 if own == marked.get(key) == sentence
             ]
             assert not left or "safest" in sentence, sentence
-            followed.append(" ".join(remedy[len(remedy) - 4 :]))
-    assert any(expected in flags for flags in followed) if expected else not followed
+            followed.append(sentence)
+    assert any(expected in sentence for sentence in followed) if expected else not followed
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--absorb g#t",
+        "--endog x3,z2",
+        "--endog x3,z2 --absorb t --vcov dk",
+        "--x L.y",
+        "--instrumented x1 --instruments q",
+    ],
+)
+def test_the_models_that_diagnose_names_take_its_flags(fevd, flags):
+    words = f"{UNITS} --y y --x x1,x2,x3 --z z1,z2 {flags}".split()
+    advice = " ".join(fevd("diagnose --format json", *words).json["advice"])
+    named = set(re.findall(r"(?<![-\w])\w+", advice)) & (MODELS.keys() - {"be", "am"})  # as words
+    assert named
+    for name in named:
+        own = words if "endog" in MODELS[name].takes else dropping(words, "--endog")
+        assert fevd(name, *own).code == 0, (name, advice)

@@ -1,18 +1,21 @@
 """How reghdfe counts absorbed effects: without singletons, or those nested in the clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..catalog import MODELS
 from ..effects.dummies import Dummies, singletons, without_gaps
 from ..inference.fitted import Fitted
 from ..panel.panel import Panel
 from ..passes.blocks import Block
 from ..passes.folds import collect
+from ..spec import Spec
+from .settling import has_unit_effects
 
-NOTED_DIFFERENCE = 0.1
+_NOTED_RATIO = 1.1
 _LEAST_SHARE = 0.05  # of the rows; fewer effects cannot make that difference
 
 
@@ -61,7 +64,27 @@ def counted_as_in_reghdfe(panel: Panel) -> Panel:
     )
 
 
-def error_ratio(panel: Panel, fitted: Fitted, with_units: bool) -> float:
+def style_notes(spec: Spec, panel: Panel, models: Mapping[str, Fitted]) -> list[str]:
+    """If the user chose no style, and it matters."""
+    if not spec.absorb or spec.absorb_style or spec.vcov != "cluster":
+        return []
+    in_levels = {name: fitted for name, fitted in models.items() if not MODELS[name].differenced}
+    ratios = {
+        name: _error_ratio(panel, fitted, has_unit_effects(spec))
+        for name, fitted in in_levels.items()
+    }
+    distance = {name: max(ratio, 1 / ratio) for name, ratio in ratios.items() if ratio > 0}
+    if not any(value > _NOTED_RATIO for value in distance.values()):
+        return []
+    name = max(distance, key=distance.__getitem__)
+    return [
+        "The errors count every absorbed effect and keep singletons, as areg does. reghdfe and "
+        f"fixest do not, and would give {MODELS[name].title} errors {ratios[name]:.2f} times "
+        "these. For theirs, use --absorb-style reghdfe."
+    ]
+
+
+def _error_ratio(panel: Panel, fitted: Fitted, with_units: bool) -> float:
     """The clustered errors in reghdfe's style, over those shown. Singletons have no residual, so
     only the correction C/(C − 1) · (n − 1)/(n − K) differs."""
     counts = fitted.fit.scores and fitted.fit.scores.counts

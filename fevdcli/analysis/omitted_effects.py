@@ -13,8 +13,7 @@ from ..linear.equation import Equation
 from ..linear.problem import Problem
 from ..models.fe import within_equation
 from ..models.pols import pooled_equation
-from ..panel.moments import CONSTANT
-from ..transformations.absorbing import absorbed_forms
+from ..transformations.absorbing import AbsorbedForm, absorbed_forms
 from ..transformations.period_effects import net_of_periods
 
 _MOST_NAMED = 3
@@ -22,24 +21,21 @@ _MOST_NAMED = 3
 
 def _swept(problem: Problem, form: str) -> Problem:
     """The problem net of any effects in --absorb."""
-    found: Problem = (
-        getattr(absorbed_forms(problem), form).problem if problem.roles.effects else problem
-    )
-    return found
+    if not problem.roles.effects:
+        return problem
+    found: AbsorbedForm = getattr(absorbed_forms(problem), form)
+    return found.problem
 
 
 def _without_instruments(problem: Problem) -> Problem:
-    roles = problem.roles
-    return (
-        replace(problem, roles=replace(roles, instrumented=())) if roles.instrumented else problem
-    )
+    if not problem.roles.instrumented:
+        return problem
+    return replace(problem, roles=replace(problem.roles, instrumented=()))
 
 
 def _f_test(without: Equation, with_effects: Equation, if_none_added: str) -> Statistic:
-    df, df_residual = (
-        without.scores.counts.df - with_effects.scores.counts.df,
-        with_effects.scores.counts.df,
-    )
+    df_residual = with_effects.scores.counts.df
+    df = without.scores.counts.df - df_residual
     require(df > 0, if_none_added)
     gain = (without.regression.rss - with_effects.regression.rss) / df
     return f_statistic(gain / with_effects.error_variance, df, df_residual)
@@ -60,23 +56,23 @@ def f_effects(problem: Problem) -> Statistic:
 
 def f_periods(problem: Problem) -> Statistic:
     """The classical F test of period effects in `fe`, whether or not the model has them."""
-    roles = problem.roles
-    if roles.period_dummies:
-        problem = replace(
-            problem, roles=replace(roles, x=[c for c in roles.x if c not in roles.period_dummies])
-        )
+    if dummies := problem.roles.period_dummies:
+        others = [column for column in problem.roles.x if column not in dummies]
+        problem = replace(problem, roles=replace(problem.roles, x=others))
     with_periods = within_equation(net_of_periods(problem))
     cause = "the other terms or the absorbed effects hold them already"
     return _f_test(within_equation(_swept(problem, "within")), with_periods, cause)
 
 
-def common_trend_warnings(problem: Problem, models: Mapping[str, Fitted]) -> list[str]:
-    """If period effects would move a slope of FE by more than its standard error."""
+def common_trend_notes(problem: Problem, models: Mapping[str, Fitted]) -> list[str]:
+    """If period effects would move a slope of FE by more than its standard error. Where no column
+    shows FE's slopes, another model's errors stand in, and it is only a note."""
     spec = problem.spec
     of_x = [name for name in models if MODELS[name].unit_effects and not MODELS[name].unit_rows]
     if not of_x or has_period_effects(problem):
         return []
-    shown = models["fe" if "fe" in of_x else of_x[0]]
+    of_fe = [name for name in of_x if MODELS[name].has_within_slopes]
+    shown = models[(of_fe or of_x)[0]]
     assert shown.vcov is not None
     errors = dict(zip(shown.fit.names, shown.vcov.errors, strict=True))
     try:
@@ -90,25 +86,17 @@ def common_trend_warnings(problem: Problem, models: Mapping[str, Fitted]) -> lis
         return []
     changes = listing((f"{t} from {before[t]:.3g} to {after[t]:.3g}" for t in moved), _MOST_NAMED)
     plain = " before --ar1" if spec.ar1 else " before --bias-correct" if spec.bias_correct else ""
+    start = "Warning: period" if of_fe else "Period"
     return [
-        f"Warning: period effects would move FE's slopes{plain} by more than a standard error: "
+        f"{start} effects would move FE's slopes{plain} by more than a standard error: "
         f"{changes}. Without them, a common trend can pass for an effect. Add --time-effects."
     ]
 
 
 def _slopes(within: Equation) -> dict[str, float]:
     """Those that do not depend on which collinear term was omitted."""
-    regression = within.regression
-    arbitrary = np.zeros(len(within.columns), bool)
+    regression, names = within.regression, np.array(within.problem.roles.named(within.columns))
+    settled = names != "_cons"
     if not regression.kept.all():
-        arbitrary |= regression.null_vectors.any(axis=1)
-    terms = zip(
-        within.columns,
-        within.problem.roles.named(within.columns),
-        within.coef,
-        arbitrary,
-        strict=True,
-    )
-    return {
-        name: coef for column, name, coef, is_free in terms if column != CONSTANT and not is_free
-    }
+        settled &= ~regression.null_vectors.any(axis=1)
+    return dict(zip(names[settled].tolist(), within.coef[settled], strict=True))

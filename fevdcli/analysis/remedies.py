@@ -69,8 +69,9 @@ def remedy_for_pairs(study: Study) -> str:
     if pairs and named != {name.casefold() for name in pairs.columns}:
         members, flags = pairs.columns, f" --cluster {shell_word(','.join(pairs.columns))}"
         flags += " in place of the present clusters" if spec.cluster else ""
-    are_many = pairs and pairs.dyads.count >= FEW_MEMBERS
-    for kind in ("dyadic-jackknife", "dyadic") if are_many else ("dyadic-jackknife",):
+    count = pairs.dyads.count if pairs else study.panel.n_clusters
+    suits = {"dyadic-jackknife": count <= MAX_JACKKNIFE_CLUSTERS, "dyadic": count >= FEW_MEMBERS}
+    for kind in filter(suits.get, suits):
         if (dropped := without(study, _OF_ERRORS, vcov=kind, cluster=members)) is not None:
             return f" Use --vcov {kind}{flags}{dropped}."
     return NO_TEST
@@ -90,12 +91,12 @@ def remedy_for_lags(study: Study, correctable: bool) -> str:
     if correctable:
         dropped = without(study, optional, bias_correct=True)
     else:
-        dropped = without(
-            study, optional, "compare", models=(*study.spec.models, "fevd"), bias_correct=True
-        )
+        models = (*study.spec.models, "fevd") if study.spec.models else ()
+        dropped = without(study, optional, "compare", models=models, bias_correct=True)
     if dropped is None:
         return " No correction goes with these flags, but the bias is smaller with more periods."
-    steps.append(f"use --bias-correct{dropped}{'' if correctable else ', in the model fe or fevd'}")
+    where = "" if correctable else ", in the model fe, fevd or ht"
+    steps.append(f"use --bias-correct{dropped}{where}")
     return " " + as_sentence(", and ".join(steps))
 
 

@@ -120,9 +120,12 @@ class TerminalReporter(Reporter):
     def __init__(self) -> None:
         self._started = time.monotonic()
         self._busy = False
+        self._announced: set[str] = set()
 
     def announce(self, text: str) -> None:
-        say(text)
+        if text not in self._announced:  # a file may be read more than once
+            self._announced.add(text)
+            say(text)
 
     @contextmanager
     def task(self, label: str, total: int | None) -> Iterator[Advance]:

@@ -19,6 +19,7 @@ JACKKNIFE_SHORTFALL = 1.6
 FEW_EFFECTIVE_MEMBERS = 4
 TEST_LEVEL = 0.05
 
+NO_TEST = " Report the estimate without a test."
 ARBITRARY = (
     "This estimate is arbitrary: the term is collinear with one that was omitted, such as a "
     "period dummy, and its value depends on which one went."
@@ -46,7 +47,6 @@ SERIAL_ERRORS = (
     "Add a further lag of y."
 )
 PERSISTENT_ERRORS = "A unit's errors are correlated over time, so this interval is too short."
-NO_TEST = " Report the estimate without a test."
 SHARED_MEMBERS = "Pairs that share a member have correlated errors, so this interval is too short."
 REJECTED = "The data reject the instruments behind this estimate, so it may be biased."
 _WEAK = f"Weak instruments (F under {WEAK_F}) may bias this estimate and shorten its interval."
@@ -107,7 +107,7 @@ class Cautions:
         assert vcov is not None
         named, remedies = partial(np.isin, self._names), self._remedies
         if evidence.on_one_cluster is not None:
-            yield evidence.on_one_cluster, ONE_CLUSTER
+            yield evidence.on_one_cluster, ONE_CLUSTER + NO_TEST
         yield named(details.nearly_spanned), NEARLY_SPANNED
         if self._model.fit.bias_corrected:
             if (serial := details.tests.get("serial_dynamic")) and serial.p < TEST_LEVEL:

@@ -72,21 +72,24 @@ def _fit_with_effects(
     effects leave of y."""
     if model.unit_rows:  # the unit effects hold an arbitrary share of the absorbed ones
         return {name: stats[name] for name in ("r2_between", "rmse") if name in stats}
-    y, own, raw = form.problem.roles.y, form.problem.moments, forms.sweep.panel.moments
+    y, raw = form.problem.roles.y, forms.sweep.panel.moments
 
-    def rescaled(name: str, moments: Moments) -> Array:
-        """An R² of the form's y, as one of the y of other `moments`."""
-        lengths = (
-            np.linalg.norm(m.within, axis=0) if name == "r2_within" else m.lengths
-            for m in (own, moments)
+    def length_of_y(moments: Moments) -> Array:
+        return (np.linalg.norm(moments.within, axis=0) if model.removes_units else moments.lengths)[
+            y
+        ]
+
+    def against(moments: Moments, name: str) -> Array:
+        """An R² of the form's y, as one of the y in other `moments`."""
+        return np.asarray(
+            1 - (1 - stats[name]) * (length_of_y(form.problem.moments) / length_of_y(moments)) ** 2
         )
-        return np.asarray(1 - (1 - stats[name]) * np.divide(*(one[y] for one in lengths)) ** 2)
 
     if model.removes_units:
-        stats = {"sigma_e": stats["sigma_e"], "r2_within": stats["r2_within"]}
-        stats["r2_net"] = rescaled("r2_within", forms.within.problem.moments)
+        net, whole = against(forms.within.problem.moments, "r2_within"), against(raw, "r2_within")
+        return {"sigma_e": stats["sigma_e"], "r2_within": whole, "r2_net": net}
+    found = {name: value for name, value in stats.items() if name != "r2_within"}
+    found |= {name: against(raw, name) for name in ("r2", "r2_adjusted") if name in stats}
     if not model.unit_effects:
-        stats["r2_net"] = rescaled("r2", forms.pooled.problem.moments)
-    return stats | {
-        name: rescaled(name, raw) for name in ("r2", "r2_adjusted", "r2_within") if name in stats
-    }
+        found["r2_net"] = against(forms.pooled.problem.moments, "r2")
+    return found

@@ -63,5 +63,10 @@ def test_none_where_the_model_holds_the_trend_or_has_no_periods(settings):
     assert warnings_of("fe", TRENDING, **settings) == []
 
 
+def test_only_a_note_where_no_column_has_the_slopes_of_fe():
+    assert warnings_of("mundlak", TRENDING)[0].startswith("Warning: period effects")
+    assert warnings_of("ht", TRENDING)[0].startswith("Period effects")
+
+
 def test_none_without_a_trend_or_without_unit_effects():
     assert warnings_of("fe", FRAME) == warnings_of("pols", TRENDING) == []

@@ -221,6 +221,14 @@ def test_the_correction_mends_the_dynamic_design(fevd):
         assert abs(z[model]["bias"]) < 3 * z[model]["bias_mcse"] and z[model]["coverage"] > 0.88
 
 
+def test_the_corrected_models_can_be_resampled(fevd):
+    line = "simulate --design dynamic --n 30 --t 8 --reps 5 --models fevd-corrected --format json"
+    found = fevd(f"{line} --vcov cluster,jackknife").json["results"]
+    clustered, jackknifed = (r["mean_se"] for r in found if r["term"] == "z")
+    assert 0.8 < jackknifed / clustered < 1.5
+    assert fevd(f"{line} --vcov cr2").refused("cr2", "fevd-corrected")
+
+
 def test_both_readings_of_pluemper_and_troegers_correlation(fevd):
     found = fevd("replicate pluemper-troeger --reps 150 --format json").json
     over_rows = [record for record in found["results"] if "correlation_over_rows" in record]

@@ -145,7 +145,7 @@ def test_without_the_flag_the_lag_and_each_z_are_marked():
         ["L.y", "z1", "z2"],
     ]
     assert models["fe"]["terms"][0]["caution"].endswith("Use --bias-correct.")
-    assert "in the model fe or fevd" in fitted("re", FRAME, **LAGGED)["terms"][0]["caution"]
+    assert "in the model fe, fevd or ht" in fitted("re", FRAME, **LAGGED)["terms"][0]["caution"]
     instrumented = fitted("fd", FRAME, **LAGGED, instrumented="L.y", instruments="L2.y")
     assert marked(instrumented) == []
 

@@ -27,10 +27,6 @@ def agree(frame, absorb="a#t,b#t", groups="i.a,i.b", stats_rtol=1e-6, **settings
     explicit = compared(frame, **settings)
     assert list(absorbed) == list(explicit) == settings["models"]
     for name, model in absorbed.items():
-        # These hold the predictions of dummies that could have been omitted in place of others.
-        compared_stats = {"r2", "r2_within", "sigma_u", "sigma_e"} - (
-            {"r2_within"} if name == "be" else set()
-        )
         terms = [term for term in names(model) if (name, term) != ("stage2", "age")]
         for field in ("coef", "se"):
             close(column(model, field, terms), column(explicit[name], field, terms), 1e-6)
@@ -38,7 +34,7 @@ def agree(frame, absorb="a#t,b#t", groups="i.a,i.b", stats_rtol=1e-6, **settings
             close(column(model, "df", terms), column(explicit[name], "df", terms), 1e-6)
         else:
             assert model["df"] == explicit[name]["df"]
-        for stat in compared_stats & set(model["stats"]):
+        for stat in {"r2", "r2_within", "sigma_u", "sigma_e"} & set(model["stats"]):
             close(model["stats"][stat], explicit[name]["stats"][stat], stats_rtol)
     return absorbed
 

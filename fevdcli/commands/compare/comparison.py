@@ -10,7 +10,8 @@ import numpy as np
 
 from ...analysis.dynamics import lag_weights, own_lags
 from ...analysis.fitting import Fits, estimated
-from ...analysis.notes import model_notes, run_notes
+from ...analysis.model_notes import model_notes
+from ...analysis.notes import run_notes
 from ...analysis.records import (
     Comparison,
     ModelResult,

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...analysis.records import Provenance
 from ...analysis.study import opened_study
-from ...catalog import COVARIANCES, DEFAULT_COVARIANCE, MODELS, covariance_name, models_taking
+from ...catalog import COVARIANCES, MODELS, covariance_name, models_taking
 from ...errors import InputError, excerpt, listing
 from ...passes.parallel import steady_arithmetic
 from ...settings import flag, given
@@ -83,7 +83,7 @@ def _needs_instruments(model: str) -> bool:
 
 def _supports(model: str, kind: str) -> bool:
     if model in CORRECTED:
-        return kind == DEFAULT_COVARIANCE
+        return COVARIANCES[kind].clustered and not COVARIANCES[kind].bias_reduced
     if model == SECOND_STAGE_ONLY:
         return not (COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced)
     return not (MODELS[model].uses_only_means and COVARIANCES[kind].needs_time)
