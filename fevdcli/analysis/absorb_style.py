@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..catalog import MODELS
 from ..effects.dummies import Dummies, singletons, without_gaps
+from ..errors import InputError
 from ..inference.fitted import Fitted
 from ..panel.panel import Panel
 from ..passes.blocks import Block
@@ -38,7 +39,13 @@ def _clusterings(rows: Block) -> Sequence[Array]:
 def singleton_rows(panel: Panel, with_units: bool) -> Array:
     """Their places in the file."""
     rows = _keys(panel)
-    return np.asarray(rows.rows)[singletons(_factors(rows, with_units))]
+    is_singleton = singletons(_factors(rows, with_units))
+    if is_singleton.all():
+        raise InputError(
+            "--absorb-style reghdfe drops singletons, and that leaves no rows. "
+            "Absorb fewer or coarser effects."
+        )
+    return np.asarray(rows.rows)[is_singleton]
 
 
 def _unnested_rank(rows: Block, with_units: bool) -> int:

@@ -67,12 +67,12 @@ def _summed_over_periods(residuals: Array, influence: Array, seen: Array) -> Arr
     *draws, n_units, n_periods, width = influence.shape
     flat = influence.reshape(*draws, n_units, n_periods * width)
     if seen.all() and n_periods < n_units:
-        halves = (residuals.mT @ flat).reshape(*draws, -1, width)
+        halves = (residuals.mT @ flat).reshape(*draws, n_periods**2, width)
         return halves.mT @ halves / n_periods
     meat = np.zeros((*draws, width, width))
     step = max(1, _PAIRS_AT_ONCE // n_units)
     for run in (slice(start, start + step) for start in range(0, n_units, step)):
         sigma = residuals[..., run, :] @ residuals.mT / np.maximum(seen[run] @ seen.T, 1)
-        weighted = (sigma @ flat).reshape(*draws, -1, width)
-        meat += flat[..., run, :].reshape(*draws, -1, width).mT @ weighted
+        by_row = (*draws, sigma.shape[-2] * n_periods, width)
+        meat += flat[..., run, :].reshape(by_row).mT @ (sigma @ flat).reshape(by_row)
     return (meat + meat.mT) / 2

@@ -70,3 +70,8 @@ def test_it_needs_absorb(fevd):
     assert fevd("fe @jtrain.csv --id fcode --x grant --absorb-style reghdfe").refused(
         "only with --absorb"
     )
+
+
+def test_effects_that_leave_only_singletons(fevd):
+    line = "fe @jtrain.csv --id fcode --x grant --absorb fcode#year --absorb-style reghdfe"
+    assert fevd(line).refused("leaves no rows", "coarser")

@@ -279,6 +279,8 @@ def test_effects_that_span_the_units_are_named(fevd):
     assert run.code == 3 and "hold a dummy for every unit" in run.err
 
 
-def test_fe_may_have_no_terms_left():
-    models = compared(trade(1), **BASE | {"x": [], "absorb": "a#t", "models": ["fe", "fevd"]})
+@pytest.mark.parametrize("vcov", ["cluster", "cr2", "pcse", "dyadic-jackknife"])
+def test_fe_may_have_no_terms_left(vcov):
+    settings = {"x": [], "absorb": "a#t", "models": ["fe", "fevd"], "vcov": vcov}
+    models = compared(trade(1), **BASE | settings)
     assert names(models["fe"]) == [] and "z1" in names(models["fevd"])

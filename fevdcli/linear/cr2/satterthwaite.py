@@ -61,6 +61,8 @@ def _combined(run: Adjusted, weights: Array) -> list[Array]:
     """(combinations, clusters, r) coordinates and projections."""
     clusters, width, n_terms = run.coordinates.shape
     return [
-        (weights.T @ values.reshape(-1, n_terms).T).reshape(-1, clusters, width)
+        (weights.T @ values.reshape(clusters * width, n_terms).T).reshape(
+            weights.shape[1], clusters, width
+        )
         for values in (run.coordinates, run.projections)
     ]
