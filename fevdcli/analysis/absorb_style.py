@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..arrays import Array
 from ..catalog import MODELS
 from ..effects.dummies import Dummies, singletons, without_gaps
 from ..errors import InputError
+from ..inference.covariances.formulas import cluster_correction
+from ..inference.fit import Fit
 from ..inference.fitted import Fitted
 from ..panel.panel import Panel
 from ..passes.blocks import Block
@@ -21,11 +24,12 @@ _LEAST_SHARE = 0.05  # of the rows; fewer effects cannot make that difference
 
 
 def _keys(panel: Panel) -> Block:
-    return Block.join(
-        collect(
-            panel.rows, lambda block: block.with_values(block.values[:0].copy()), "Holding rows"
-        )
-    )
+    """The units, clusters and effects of all the rows."""
+
+    def without_values(block: Block) -> Block:
+        return block.with_values(np.zeros((0, len(block))))
+
+    return Block.join(collect(panel.rows, without_values, "Holding rows"))
 
 
 def _factors(rows: Block, with_units: bool) -> list[Array]:
@@ -65,51 +69,47 @@ def _unnested_rank(rows: Block, with_units: bool) -> int:
 
 
 def counted_as_in_reghdfe(panel: Panel) -> Panel:
-    rows = _keys(panel)
-    return replace(
-        panel, unnested_effects=(_unnested_rank(rows, False), _unnested_rank(rows, True))
-    )
+    rank = partial(_unnested_rank, _keys(panel))
+    return replace(panel, unnested_effects=(rank(False), rank(True)))
 
 
 def style_notes(spec: Spec, panel: Panel, models: Mapping[str, Fitted]) -> list[str]:
     """If the user chose no style, and it matters."""
     if not spec.absorb or spec.absorb_style or spec.vcov != "cluster":
         return []
-    in_levels = {name: fitted for name, fitted in models.items() if not MODELS[name].differenced}
-    ratios = {
-        name: _error_ratio(panel, fitted, has_unit_effects(spec))
-        for name, fitted in in_levels.items()
+    fits = {
+        MODELS[name].title: fitted.fit
+        for name, fitted in models.items()
+        if not (MODELS[name].differenced or MODELS[name].unit_rows or MODELS[name].always_bootstrap)
+        and fitted.details.stats["df_absorbed"] >= _LEAST_SHARE * panel.moments.n_rows
     }
-    distance = {name: max(ratio, 1 / ratio) for name, ratio in ratios.items() if ratio > 0}
-    if not any(value > _NOTED_RATIO for value in distance.values()):
+    ratios = _error_ratios(panel, fits, has_unit_effects(spec)) if fits else {}
+    distance = {title: max(ratio, 1 / ratio) for title, ratio in ratios.items() if ratio > 0}
+    if max(distance.values(), default=1) <= _NOTED_RATIO:
         return []
-    name = max(distance, key=distance.__getitem__)
+    title = max(distance, key=distance.__getitem__)
     return [
         "The errors count every absorbed effect and keep singletons, as areg does. reghdfe and "
-        f"fixest do not, and would give {MODELS[name].title} errors {ratios[name]:.2f} times "
-        "these. For theirs, use --absorb-style reghdfe."
+        f"fixest do not, and would give {title} errors about {ratios[title]:.2f} times these. "
+        "For theirs, use --absorb-style reghdfe."
     ]
 
 
-def _error_ratio(panel: Panel, fitted: Fitted, with_units: bool) -> float:
+def _error_ratios(panel: Panel, fits: Mapping[str, Fit], with_units: bool) -> dict[str, float]:
     """The clustered errors in reghdfe's style, over those shown. Singletons have no residual, so
-    only the correction C/(C − 1) · (n − 1)/(n − K) differs."""
-    counts = fitted.fit.scores and fitted.fit.scores.counts
-    if (
-        not counts
-        or counts.per_unit
-        or fitted.details.stats["df_absorbed"] < _LEAST_SHARE * counts.n
-    ):
-        return 1
+    only the correction differs."""
     rows = _keys(panel)
     rows = rows.take(np.flatnonzero(~singletons(_factors(rows, with_units))))
     if not len(rows):
-        return 1
-    C = min(int(np.count_nonzero(np.bincount(codes))) for codes in _clusterings(rows))
-    K = fitted.fit.slopes.sum() + _unnested_rank(rows, bool(counts.unit_effects))
-    shown = _correction(panel.n_clusters, counts.n, counts.clustered_k(panel.clusters_hold_units))
-    return float(np.sqrt(_correction(C, len(rows), K) / shown))
-
-
-def _correction(C: int, n: Array | int, K: Array) -> Array:
-    return np.asarray(np.divide(C, C - 1) * (n - 1) / (n - K))
+        return {}
+    n_clusters = min(int(np.count_nonzero(np.bincount(codes))) for codes in _clusterings(rows))
+    rank, ratios = cache(partial(_unnested_rank, rows)), {}
+    for title, fit in fits.items():
+        assert fit.scores is not None
+        counts = fit.scores.counts
+        K = fit.slopes.sum() + rank(bool(counts.unit_effects))
+        shown = cluster_correction(
+            panel.n_clusters, counts.n, counts.clustered_k(panel.clusters_hold_units)
+        )
+        ratios[title] = float(np.sqrt(cluster_correction(n_clusters, len(rows), K) / shown))
+    return ratios

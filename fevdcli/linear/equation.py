@@ -149,11 +149,9 @@ def scores_of(
     unit_effects = moments.n_units - 1 if absorbs_units else 0
     counts = Counts(n, regression.rank + swept, unit_effects, per_unit)
     if (unnested := problem.panel.unnested_effects) and not per_unit:
-        dummies = problem.roles.dummies
-        hidden = len(absorbed.leaks) + len(
-            problem.roles.varying(dummies) if absorbs_units else dummies
-        )
-        slopes = regression.rank - hidden - 1
+        roles = problem.roles
+        dummies = roles.varying(roles.dummies) if absorbs_units else roles.dummies
+        slopes = regression.rank - len(absorbed.leaks) - len(dummies) - 1
         counts = replace(counts, unnested_k=slopes + unnested[absorbs_units])
     return LinearScores(counts, (Product(regression.space, influence, regression.residual),))
 

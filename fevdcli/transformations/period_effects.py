@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra import orthogonalize
+from ..arrays import Array
 from ..effects.solver import SMALLEST_EIGENVALUE
 from ..errors import require
 from ..linear.problem import Absorbed, Problem
+from ..panel.panel import Panel
 from ..passes.blocks import Block
 from ..passes.folds import TransformedRows
 from .absorbing import AbsorbedForms
@@ -24,12 +26,25 @@ def net_of_periods(problem: Problem) -> Problem:
     require(panel.period_sums is not None, "there are too many periods to give each a dummy")
     if problem.roles.effects:
         return _absorbing_periods_too(problem)
-    pattern, patterns = panel.period_patterns()
+    on_periods, root_weight = _projections(panel), np.sqrt(moments.size.sum())
+    # The subtraction is done on orthonormal columns, so that no condition number is squared.
+    basis = orthogonalize(moments.within, moments.noise * root_weight)
+    explained = on_periods @ basis.t[moments.varying]
+    left, directions = np.linalg.eigh(np.diag(basis.kept * 1.0) - explained.T @ explained)
+    root = np.sqrt(np.where(left > _NOTHING_LEFT, left, 0))[:, None] * directions.T
+    noise = moments.noise + _NOISE * np.linalg.norm(moments.within, axis=0) / root_weight
+    net = replace(moments, within=root @ basis.q.T @ moments.within, noise=noise)
+    absorbed = Absorbed(within=len(on_periods))
+    return Problem(replace(panel, moments=net), problem.roles, problem.spec, absorbed)
+
+
+def _projections(panel: Panel) -> Array:
+    """(D'QD)^(−1/2)·D'Qv for each varying column v. The first pass left all that this needs."""
+    moments, (pattern, patterns) = panel.moments, panel.period_patterns()
     require(
         len(patterns) * len(panel.observed_periods) <= MAX_PATTERN_CELLS,
         f"the units are seen in {len(patterns):,} different sets of periods, too many at this size",
     )
-    # The first pass left all that D'QD and D'Qv need, so no row is read again.
     seen, w = panel.unpacked(patterns).astype(float), panel.unit_weights
     varying, weight = np.flatnonzero(moments.varying), np.bincount(pattern, w)
     DQD = np.diag(weight @ seen) - seen.T * (weight / seen.sum(axis=1)) @ seen
@@ -38,17 +53,7 @@ def net_of_periods(problem: Problem) -> Problem:
     DQv -= seen.T @ np.reshape(means, (len(varying), len(seen))).T
     values, vectors = np.linalg.eigh(DQD)
     spans = values > SMALLEST_EIGENVALUE * (weight @ seen).max()
-    basis = orthogonalize(moments.within, moments.noise * np.sqrt(moments.size.sum()))
-    explained = (vectors[:, spans] / np.sqrt(values[spans])).T @ DQv @ basis.t[varying]
-    left, directions = np.linalg.eigh(np.diag(basis.kept * 1.0) - explained.T @ explained)
-    root = np.sqrt(np.where(left > _NOTHING_LEFT, left, 0))[:, None] * directions.T
-    within_sd = np.linalg.norm(moments.within, axis=0) / np.sqrt(moments.size.sum())
-    net = replace(
-        moments, within=root @ basis.q.T @ moments.within, noise=moments.noise + _NOISE * within_sd
-    )
-    return Problem(
-        replace(panel, moments=net), problem.roles, problem.spec, Absorbed(int(spans.sum()))
-    )
+    return np.asarray((vectors[:, spans] / np.sqrt(values[spans])).T @ DQv)
 
 
 def _absorbing_periods_too(problem: Problem) -> Problem:

@@ -62,7 +62,11 @@ def cluster(scores: Scores, groups: Groupings) -> Covariance:
     n, K = counts.n, counts.clustered_k(groups.panel.clusters_hold_units)
     # With a cluster for each row of a regression on the units, these are White's errors.
     df = counts.df if counts.per_unit and n == C else C - 1
-    return corrected(M, C / (C - 1) * (n - 1) / (n - K), df, "cluster", counts.corrected)
+    return corrected(M, cluster_correction(C, n, K), df, "cluster", counts.corrected)
+
+
+def cluster_correction(C: int, n: Array | int, K: Array) -> Array:
+    return np.asarray(np.divide(C, C - 1) * (n - 1) / (n - K))
 
 
 @summed_by(lambda groups: [groups.pairs])

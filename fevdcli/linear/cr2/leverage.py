@@ -94,18 +94,18 @@ class Leverage:
     ) -> None:
         space, rank = regression.space, int(regression.rank)
         columns = hstack(influence_and_regressors(regression), regression.residual[:, None])
-        by_row = panel.weights_vary and panel.weights_before_ar1 is None
-        by_unit = np.ptp(panel.unit_weights[panel.moments.rows > 0]) > 1e-12
+        rows_differ = panel.weights_vary and panel.weights_before_ar1 is None  # in weight
+        units_differ = np.ptp(panel.unit_weights[panel.moments.rows > 0]) > 1e-12
         is_narrow = (
             space.n_within <= _NARROW and panel.n_codes * space.n_within**2 <= 2 * MAX_PRODUCTS
         )
-        self._rows: ClusterRows | None = None
-        if is_narrow and not (per_unit or by_row or panel.clusterings):
-            self._grams = UnitGrams(space, products(), panel.unit_weights if by_unit else None)
+        self._rows: ClusterRows | None = None  # not needed for few columns, clustered by unit
+        if is_narrow and not (per_unit or rows_differ or panel.clusterings):
+            self._grams = UnitGrams(space, products(), panel.unit_weights if units_differ else None)
             self.basis = HatBasis.of(self._grams.root(columns[:, :rank], columns[:, rank:-1]))
             is_A = np.arange(columns.shape[1]) < rank
             self._loadings = self._as_U_and_e(columns * is_A), self._as_U_and_e(columns * ~is_A)
-        elif per_unit or by_row or by_unit:
+        elif per_unit or rows_differ or units_differ:
             rows = (_unit_rows if per_unit else _unweighted_rows)(panel, space, columns, rank)
             self.basis = HatBasis.of(stacked([rows.values[:, :-1]]))
             self._rows = ClusterRows(rows.clusters, self._as_U_and_e(rows.values))
