@@ -112,7 +112,12 @@ def resampling(options):
         roles = ["--y", "ln_wage", "--id", "idcode", "--x", x, "--z", "grade,i.race"]
         return beside([FEVD, "compare", options.nlswork, *roles], "--vcov", "jackknife")
 
-    lagged = ("--time", "t", "--x", "L.y")
+    def many_dummies():
+        roles = ["--y", "ln_wage", "--id", "idcode", "--x", "tenure,i.occ_code#i.year"]
+        clustered = [FEVD, "compare", options.nlswork, *roles, "--z", "grade"]
+        return [*clustered, "--vcov", "classical"], clustered
+
+    lagged, members = ("--time", "t", "--x", "L.y"), ("--cluster", "exporter,importer")
     shrink = [FEVD, "shrink", *WAGE_MODEL, "--endog", "exp,wks,ms,union,ed"]
     cases = {
         "`fevd --vcov bootstrap`, 1M rows": lambda: beside(
@@ -122,10 +127,14 @@ def resampling(options):
         "`--bias-correct`, 1M rows": lambda: beside(
             ours(panel(100_000), *lagged), "--bias-correct"
         ),
+        "`--absorb` with `--vcov dyadic-jackknife`, 69 countries, 90,000 rows": lambda: beside(
+            on_pairs(gravity(69, 21, 0.92), *ABSORB), "--vcov", "dyadic-jackknife", *members
+        ),
         "`shrink`, Cornwell-Rupert": lambda: ([FEVD, "compare", *WAGE_MODEL], shrink),
     }
     if options.nlswork:
         cases["`--vcov jackknife`, nlswork"] = nlswork
+        cases["Clustered errors and their checks, nlswork with 190 dummies"] = many_dummies
     header("work", "seconds", "times the plain run", "MB", "plain MB")
     for name, case in chosen(cases, options):
         commands = case()

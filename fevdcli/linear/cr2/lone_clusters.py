@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...inference.groupings import Groupings
 from ...panel.panel import Panel
+from ...panel.square_roots import unit_slices
 from ...passes.blocks import Block, Groups
 from ...passes.folds import Total
 from ..regression import ErrorSource, Regression
@@ -19,6 +20,7 @@ from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters
 from .leverage import FULL_LEVERAGE, HatBasis, influence_and_regressors, rows_on
 
 LONE_SHARE = 1e-8  # of a coefficient's variance
+_CELLS_AT_ONCE = 1 << 20
 
 
 def rests_on_one_cluster(sources: Sequence[ErrorSource], groups: Groupings) -> Array:
@@ -59,8 +61,9 @@ def _suspect_rows(panel: Panel, space: Space, U: Array) -> ClusterRows:
     count = cluster_count(panel)
 
     def leverages(block: Block) -> Iterator[Total]:
-        clusters, values = rows_on(space, U, block)
-        yield Total(np.einsum("nk,nk->n", values, values), Groups(clusters), count)
+        pieces = map(block.take, unit_slices(len(block), max(1, _CELLS_AT_ONCE // len(U))))
+        of_rows = [np.square(rows_on(space, U, piece)[1]).sum(axis=1) for piece in pieces]
+        yield Total(np.concatenate(of_rows), Groups(clusters_of_rows(block)), count)
 
     is_suspect = panel.sums(leverages, "Summing leverages")[0] > FULL_LEVERAGE
     number, nothing = np.cumsum(is_suspect) - 1, (np.zeros(0, int), np.zeros((0, U.shape[1])))
