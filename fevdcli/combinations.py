@@ -75,6 +75,10 @@ _VARYING = (
     "--weights {weights} varies within units, which only pols allows, not %s. "
     "Give each unit one weight."
 )
+_TOO_MANY_DUMMIES = (
+    "{1[0]} takes the effects of --absorb as dummies, and their {levels:,} levels would pass the "
+    "limit of {limit:,} columns. Absorb fewer or coarser effects"
+)
 _SPLIT = (
     "--cluster {cluster} cuts across units, which %s cannot take. "
     "Cluster by the unit, or by groups of whole units."
@@ -165,17 +169,11 @@ RULES = [
     Rule(_SPLIT % "resampling under {1}", SPLIT_UNITS, "--scheduler", _RESAMPLED + _ALWAYS_DRAWN),
     Rule("{1} needs clusters of whole units. Change --cluster.", SPLIT_UNITS, "sensitivity"),
     Rule(
-        "{1[0]} takes the effects of --absorb as dummies, and their {levels:,} levels would pass "
-        "the limit of {limit:,} columns. Absorb fewer or coarser effects, or leave {1[0]} out.",
+        _TOO_MANY_DUMMIES + ", or leave {1[0]} out.",
         MANY_LEVELS,
         [*_models(lambda m: not m.sweeping), *_CR2, "--bias-correct"],
     ),
-    Rule(
-        "{1} takes the effects of --absorb as dummies, and their {levels:,} levels would pass the "
-        "limit of {limit:,} columns. Absorb fewer or coarser effects.",
-        MANY_LEVELS,
-        "diagnose",
-    ),
+    Rule(_TOO_MANY_DUMMIES + ".", MANY_LEVELS, "diagnose"),
     Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--bias-correct"),
     Rule(_NEEDS_INVARIANT_Z, RARE_Z, "--absorb", _models(lambda m: m.two_stage)),
 ]

@@ -25,11 +25,7 @@ _LEAST_SHARE = 0.05  # of the rows; fewer effects cannot make that difference
 
 def _keys(panel: Panel) -> Block:
     """The units, clusters and effects of all the rows."""
-
-    def without_values(block: Block) -> Block:
-        return block.with_values(np.zeros((0, len(block))))
-
-    return Block.join(collect(panel.rows, without_values, "Holding rows"))
+    return Block.join(collect(panel.rows, Block.without_values, "Holding rows"))
 
 
 def _factors(rows: Block, with_units: bool) -> list[Array]:

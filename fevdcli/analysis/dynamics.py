@@ -24,9 +24,8 @@ class Dynamics:
     lags: dict[int, int] = field(default_factory=dict)  # the order of each column that lags y
     ready_made: dict[int, str] = field(default_factory=dict)  # those in the file, and their term
     entangled: Sequence[int] = ()  # other functions of y in another period, such as L.y#x
-    levels: dict[int, str | None] = field(
-        default_factory=dict
-    )  # y is their next change; and their name unlagged
+    # The columns whose next change is y, each with the term that it lags, where that is known.
+    levels: dict[int, str | None] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[int]:

@@ -119,10 +119,8 @@ def with_pairs(panel: Panel, sample: Sample, spec: Spec) -> tuple[Panel, Pairs |
 def _unnamed_pairs(sample: Sample, panel: Panel) -> Pairs | None:
     """Where --id is not the two members: any two columns of --id, --cluster or --absorb that
     share their values, and that put each unit in one pair."""
-    encoders, most = (
-        [*sample.encoders, *sample.effect_encoders],
-        min(panel.n_codes / 2, MAX_JACKKNIFE_CLUSTERS),
-    )
+    encoders = [*sample.encoders, *sample.effect_encoders]
+    most = min(panel.n_codes / 2, MAX_JACKKNIFE_CLUSTERS)
     sides: dict[str, tuple[Encoder, int]] = {}
     for encoder in encoders:
         for side, column in enumerate(encoder.columns):

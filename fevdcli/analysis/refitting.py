@@ -20,7 +20,7 @@ from ..panel.reduction import Reducer
 from ..passes import progress
 from ..passes.folds import HeldRows
 from ..spec import Spec
-from ..transformations.steps import Steps, steps_for, transformed
+from ..transformations.steps import Steps, is_corrected, steps_for, transformed
 
 _ANNOUNCED_ROWS = 1_000_000
 
@@ -28,7 +28,7 @@ Estimator = Callable[[Problem], Fit]
 
 
 def estimator(name: str, spec: Spec) -> Estimator:
-    corrected = spec.bias_correct and "bias_correct" in MODELS[name].takes
+    corrected = is_corrected(MODELS[name], spec)
     found: Estimator = loaded(f"models.{'bias_corrected' if corrected else name}.{name}")
     return found
 
@@ -48,7 +48,7 @@ class RowRedraw:
                 f"(about {megabytes:,} MB)."
             )
         self._rows = panel.held_rows()
-        codes = self._rows.clusters[0] if self._rows.clusters else self._rows.unit
+        codes = self._rows.cluster
         self.clusters = in_order(np.unique(codes), ranks)
         order = np.argsort(self.clusters)
         self._of_row = order[np.searchsorted(self.clusters[order], codes)]

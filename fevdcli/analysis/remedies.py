@@ -109,9 +109,9 @@ class _Remedies:
         return remedy_for_lags(self.study, "bias_correct" in self.model.takes)
 
     def for_few_clusters(self) -> str:
-        return (
-            "" if self.model.always_bootstrap else remedy_for_few_clusters(self.study)
-        ) or NO_TEST
+        if self.model.always_bootstrap:
+            return NO_TEST
+        return remedy_for_few_clusters(self.study) or NO_TEST
 
     def for_persistent_errors(self) -> str:
         return advise_covariance(self.study, "cluster")

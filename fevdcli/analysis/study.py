@@ -138,12 +138,11 @@ def _read(
 ) -> tuple[Sample, Panel, ColumnRoles, list[str]]:
     """The first pass, with the notes on its rows."""
     term_roles = _term_roles(spec, names)
+    whole_units |= spec.ar1 or any(MODELS[name].differenced for name in spec.models)
     sample = Sample(
         source,
         term_roles,
-        whole_units=whole_units
-        or spec.ar1
-        or any(MODELS[name].differenced for name in spec.models),
+        whole_units=whole_units,
         by_unit_only=_by_unit_only(spec, term_roles),
         scanner=scanner,
         singletons=singletons,

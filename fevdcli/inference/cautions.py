@@ -156,15 +156,11 @@ class Cautions:
         groups = "clusters" if self._model.panel.clusterings else "units"
         for terms, count in self._by_count(counts, FEW_EFFECTIVE_CLUSTERS):
             cause = f"Too few {groups} decide this estimate (about {count})"
-            yield (
-                terms,
-                f"{cause}, so its interval is too short.{self._remedies.for_few_clusters()}",
-            )
+            remedy = self._remedies.for_few_clusters()
+            yield terms, f"{cause}, so its interval is too short.{remedy}"
 
     def _by_count(self, counts: Array, enough: int) -> Iterator[tuple[Array, int]]:
         """The terms whose count is too low, for each rounded count."""
-        few, rounded = (
-            (counts < enough) & self._model.fit.slopes,
-            np.minimum(np.rint(counts), enough - 1),
-        )
+        few = (counts < enough) & self._model.fit.slopes
+        rounded = np.minimum(np.rint(counts), enough - 1)
         return ((few & (rounded == count), int(count)) for count in np.unique(rounded[few]))

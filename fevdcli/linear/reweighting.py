@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..inference.covariances.resampling import LeftOut, Resamples
 from ..panel.kept_products import triangle_places
 from ..panel.moments import Moments
-from ..panel.square_roots import cholesky_root, unit_slices
+from ..panel.square_roots import cholesky_root, eigen_root, unit_slices
 from ..panel.unit_products import within_products
 from ..passes.blocks import Groups
 from ..passes.folds import Fold, as_run
@@ -33,8 +33,7 @@ def _root(gram: Array) -> Array:
     """Of cross-products near the identity. What a draw lacks becomes exactly zero."""
     if (root := cholesky_root(gram)) is not None and diagonal(gram).min(initial=1) > 1e-6:
         return root
-    values, vectors = np.linalg.eigh(gram)
-    return np.asarray(np.sqrt(np.where(values > 1e-12, values, 0))[..., None] * vectors.mT)
+    return eigen_root(gram, 1e-12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,7 @@ class Reweighting:
         """`ranks` orders the clusters by name, so that row order does not change the draws."""
         panel, self._problem = problem.panel, problem
         self._moments = moments = panel.moments
-        of_unit = panel.clusterings[0].of_unit if panel.clusterings else np.arange(panel.n_codes)
-        assert of_unit is not None
+        of_unit = panel.cluster_of_unit
         self.clusters = in_order(np.flatnonzero(np.bincount(of_unit, moments.rows)), ranks)
         places = np.zeros(of_unit.max() + 1, np.intp)
         places[self.clusters] = np.arange(len(self.clusters))

@@ -82,6 +82,13 @@ class Panel:
         return min(counts) if counts else int(self.moments.n_units)
 
     @property
+    def cluster_of_unit(self) -> Array:
+        """In the first clustering, which must hold whole units."""
+        of_unit = self.clusterings[0].of_unit if self.clusterings else np.arange(self.n_codes)
+        assert of_unit is not None
+        return of_unit
+
+    @property
     def clusters_hold_units(self) -> bool:
         """With two clusterings, whether either does."""
         return not self.clusterings or any(c.of_unit is not None for c in self.clusterings)

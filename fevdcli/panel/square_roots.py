@@ -63,6 +63,13 @@ def cholesky_root(gram: Array) -> Array | None:
     return root * norms[..., None, :] if accurate else None
 
 
+def eigen_root(gram: Array, smallest: float = 0) -> Array:
+    """A square R with R'R = gram, where that may be singular. Eigenvalues up to `smallest` are
+    taken as zero."""
+    values, vectors = np.linalg.eigh(gram)
+    return np.asarray(np.sqrt(np.where(values > smallest, values, 0))[..., None] * vectors.mT)
+
+
 def square_root(columns: Array) -> Array:
     """A square R with R'R = AA', where A is (..., columns, rows)."""
     root = cholesky_root(cross_product(columns))

@@ -115,6 +115,11 @@ class Block:
     def __len__(self) -> int:
         return len(self.unit)
 
+    @property
+    def cluster(self) -> Array:
+        """Each row's, in the first clustering. Without one, the clusters are the units."""
+        return self.clusters[0] if self.clusters else self.unit
+
     @cached_property
     def units(self) -> Groups:
         return Groups(self.unit)
@@ -144,6 +149,9 @@ class Block:
 
     def with_values(self, values: Array) -> "Block":
         return replace(self, values=values)
+
+    def without_values(self) -> "Block":
+        return self.with_values(np.zeros((0, len(self))))
 
     @staticmethod
     def join(blocks: Sequence["Block"]) -> "Block":

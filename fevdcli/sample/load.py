@@ -19,10 +19,6 @@ from .sample import Sample
 from .selection import sample_notes
 
 
-def _without_values(block: Block) -> Block:
-    return block.with_values(block.values[:0])
-
-
 @dataclass(frozen=True, eq=False)
 class _SomeColumns:
     sample: Sample
@@ -44,7 +40,7 @@ def load_panel(sample: Sample, *, shape_only: bool = False) -> tuple[Panel, list
 
 def _load(sample: Sample, shape_only: bool) -> tuple[Panel, list[str]]:
     variables = [] if shape_only else sample.variables
-    rows: Rows = TransformedRows(sample, _without_values) if shape_only else sample
+    rows: Rows = TransformedRows(sample, Block.without_values) if shape_only else sample
     n_periods = len(sample.periods.labels) if sample.periods else 0
     summed_periods = n_periods if n_periods <= MAX_COLUMNS else 0  # more could not have dummies
     reducer = Reducer(

@@ -10,6 +10,7 @@ from ..effects.solver import SMALLEST_EIGENVALUE
 from ..errors import require
 from ..linear.problem import Absorbed, Problem
 from ..panel.panel import Panel
+from ..panel.square_roots import eigen_root
 from ..passes.blocks import Block
 from ..passes.folds import TransformedRows
 from .absorbing import AbsorbedForms
@@ -30,8 +31,7 @@ def net_of_periods(problem: Problem) -> Problem:
     # The subtraction is done on orthonormal columns, so that no condition number is squared.
     basis = orthogonalize(moments.within, moments.noise * root_weight)
     explained = on_periods @ basis.t[moments.varying]
-    left, directions = np.linalg.eigh(np.diag(basis.kept * 1.0) - explained.T @ explained)
-    root = np.sqrt(np.where(left > _NOTHING_LEFT, left, 0))[:, None] * directions.T
+    root = eigen_root(np.diag(basis.kept * 1.0) - explained.T @ explained, _NOTHING_LEFT)
     noise = moments.noise + _NOISE * np.linalg.norm(moments.within, axis=0) / root_weight
     net = replace(moments, within=root @ basis.q.T @ moments.within, noise=noise)
     absorbed = Absorbed(within=len(on_periods))

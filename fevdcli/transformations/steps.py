@@ -38,15 +38,19 @@ Steps = tuple[Step, ...]
 Outcomes = dict[Steps, Transformed | EstimationError]
 
 
+def is_corrected(model: Model, spec: Spec) -> bool:
+    return spec.bias_correct and "bias_correct" in model.takes
+
+
 def steps_for(model: Model, spec: Spec) -> Steps:
     steps: list[Step] = [differences] if model.differenced else []
     if spec.ar1:
         steps.append(PraisWinsten(model.unit_effects))
     if spec.absorb:
-        corrected = spec.bias_correct and "bias_correct" in model.takes
+        needs_dummies = is_corrected(model, spec) or covariance_kind(spec.vcov).bias_reduced
         if model.differenced:
             steps.append(dummies_of_differences)
-        elif model.sweeping and not (corrected or covariance_kind(spec.vcov).bias_reduced):
+        elif model.sweeping and not needs_dummies:
             steps.append(Absorbing(model.sweeping))
         else:
             steps.append(explicit_dummies)

@@ -51,16 +51,6 @@ def cluster_count(panel: Panel) -> int:
     return panel.clusterings[0].size if panel.clusterings else panel.n_codes
 
 
-def clusters_of_units(panel: Panel) -> Array:
-    return (
-        np.asarray(panel.clusterings[0].of_unit) if panel.clusterings else np.arange(panel.n_codes)
-    )
-
-
-def clusters_of_rows(block: Block) -> Array:
-    return block.clusters[0] if block.clusters else block.unit
-
-
 def collected(panel: Panel, rows_of: Callable[[Block], tuple[Array, Array]]) -> ClusterRows:
     """`rows_of` gives the clusters and the (rows, columns) values that a block adds."""
     parts = collect(

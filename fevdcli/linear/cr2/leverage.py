@@ -15,12 +15,12 @@ import numpy as np
 from ...algebra import hstack
 from ...arrays import Array
 from ...panel.panel import Panel
-from ...panel.square_roots import stacked, unit_slices
+from ...panel.square_roots import eigen_root, stacked, unit_slices
 from ...panel.unit_products import MAX_PRODUCTS, WithinProducts
 from ...passes.blocks import Block
 from ..regression import Regression
 from ..space import Space
-from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters_of_units, collected
+from .cluster_rows import ClusterRows, cluster_count, collected
 from .unit_grams import UnitGrams
 
 FULL_LEVERAGE = 1 - 1e-9
@@ -134,9 +134,7 @@ class Leverage:
         heavy, is_full = bound > _SERIES_BELOW, False
         coordinates = self._by_series(G, float(bound[~heavy].max(initial=_SERIES_ERROR)))
         if heavy.any():
-            values, vectors = np.linalg.eigh(G[heavy])
-            H = np.sqrt(values.clip(min=0))[..., None] * vectors.mT
-            coordinates[heavy], is_full = self._by_eigenvalues(H)
+            coordinates[heavy], is_full = self._by_eigenvalues(eigen_root(G[heavy]))
         return Adjusted((sums @ coordinates)[:, 0], coordinates, G @ coordinates, is_full)
 
     def _by_series(self, G: Array, bound: float) -> Array:
@@ -162,7 +160,7 @@ class Leverage:
 def rows_on(space: Space, columns: Array, block: Block) -> tuple[Array, Array]:
     """The cluster of each of a block's rows, and its values of some columns."""
     values = space.row_values(columns, block, space.moments.deviations(block))
-    return clusters_of_rows(block), values.T
+    return block.cluster, values.T
 
 
 def _unweighted_rows(panel: Panel, space: Space, columns: Array, rank: int) -> ClusterRows:
@@ -187,4 +185,4 @@ def _unit_rows(panel: Panel, space: Space, columns: Array, rank: int) -> Cluster
     by_ar1 = np.sqrt(moments.size / np.maximum(moments.rows, 1) / panel.unit_weights)[:, None]
     values[:, :rank] *= space.weight[:, None] / by_ar1
     values[:, rank:] *= by_ar1
-    return ClusterRows.of(clusters_of_units(panel), values)
+    return ClusterRows.of(panel.cluster_of_unit, values)

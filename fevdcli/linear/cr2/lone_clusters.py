@@ -16,7 +16,7 @@ from ...passes.blocks import Block, Groups
 from ...passes.folds import Total
 from ..regression import ErrorSource, Regression
 from ..space import Space
-from .cluster_rows import ClusterRows, cluster_count, clusters_of_rows, clusters_of_units, collected
+from .cluster_rows import ClusterRows, cluster_count, collected
 from .leverage import FULL_LEVERAGE, HatBasis, influence_and_regressors, rows_on
 
 LONE_SHARE = 1e-8  # of a coefficient's variance
@@ -48,10 +48,8 @@ def _lone_influence(panel: Panel, regression: Regression, per_unit: bool) -> Arr
 
 
 def _suspect_units(panel: Panel, space: Space, U: Array) -> ClusterRows:
-    values, clusters = (
-        space.unit_values(U) * np.sqrt(space.weight[:, None]),
-        clusters_of_units(panel),
-    )
+    values = space.unit_values(U) * np.sqrt(space.weight[:, None])
+    clusters = panel.cluster_of_unit
     is_suspect = np.bincount(clusters, np.vecdot(values, values)) > FULL_LEVERAGE
     chosen = is_suspect[clusters]
     return ClusterRows.of(np.cumsum(is_suspect)[clusters[chosen]] - 1, values[chosen])
@@ -63,13 +61,13 @@ def _suspect_rows(panel: Panel, space: Space, U: Array) -> ClusterRows:
     def leverages(block: Block) -> Iterator[Total]:
         pieces = map(block.take, unit_slices(len(block), max(1, _CELLS_AT_ONCE // len(U))))
         of_rows = [np.square(rows_on(space, U, piece)[1]).sum(axis=1) for piece in pieces]
-        yield Total(np.concatenate(of_rows), Groups(clusters_of_rows(block)), count)
+        yield Total(np.concatenate(of_rows), Groups(block.cluster), count)
 
     is_suspect = panel.sums(leverages, "Summing leverages")[0] > FULL_LEVERAGE
     number, nothing = np.cumsum(is_suspect) - 1, (np.zeros(0, int), np.zeros((0, U.shape[1])))
 
     def of_suspects(block: Block) -> tuple[Array, Array]:
-        chosen = np.flatnonzero(is_suspect[clusters_of_rows(block)])
+        chosen = np.flatnonzero(is_suspect[block.cluster])
         clusters, values = rows_on(space, U, block.take(chosen)) if len(chosen) else nothing
         return number[clusters], values
 

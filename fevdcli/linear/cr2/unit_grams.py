@@ -6,6 +6,7 @@ import numpy as np
 
 from ...algebra import hstack
 from ...arrays import Array
+from ...panel.square_roots import eigen_root
 from ...panel.unit_products import WithinProducts
 from ..space import Space
 
@@ -57,6 +58,5 @@ class UnitGrams:
             [gram(A @ to_orthonormal, self.w), identity],
             [identity, gram(W @ R.T, 1 / self.w)],
         ]
-        values, vectors = np.linalg.eigh(np.block(blocks))
-        of_A, of_W = np.split(np.sqrt(values.clip(min=0))[:, None] * vectors.T, 2, axis=1)
+        of_A, of_W = np.split(eigen_root(np.block(blocks)), 2, axis=1)
         return hstack(of_A @ R, of_W @ to_orthonormal.T)
