@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..catalog import MODELS
-from ..effects.dummies import Dummies, singletons, without_gaps
+from ..effects.dummies import MOST_PEELINGS, Dummies, singletons, without_gaps
 from ..errors import InputError
 from ..inference.covariances.formulas import cluster_correction
 from ..inference.fit import Fit
@@ -39,7 +39,7 @@ def _clusterings(rows: Block) -> Sequence[Array]:
 def singleton_rows(panel: Panel, with_units: bool) -> Array:
     """Their places in the file."""
     rows = _keys(panel)
-    is_singleton = singletons(_factors(rows, with_units))
+    is_singleton = singletons(_factors(rows, with_units), most_rounds=len(rows))
     if is_singleton.all():
         raise InputError(
             "--absorb-style reghdfe drops singletons, and that leaves no rows. "
@@ -95,7 +95,7 @@ def _error_ratios(panel: Panel, fits: Mapping[str, Fit], with_units: bool) -> di
     """The clustered errors in reghdfe's style, over those shown. Singletons have no residual, so
     only the correction differs."""
     rows = _keys(panel)
-    rows = rows.take(np.flatnonzero(~singletons(_factors(rows, with_units))))
+    rows = rows.take(np.flatnonzero(~singletons(_factors(rows, with_units), MOST_PEELINGS)))
     if not len(rows):
         return {}
     n_clusters = min(int(np.count_nonzero(np.bincount(codes))) for codes in _clusterings(rows))

@@ -13,6 +13,7 @@ from .crosstab import CrossTab, connected_groups, cross_tab
 from .solver import NormalEquations
 
 MAX_EXACT_LEVELS = 1000
+MOST_PEELINGS = 100  # a chain of levels loses only its two ends in each round
 
 
 class Dummies:
@@ -78,13 +79,15 @@ class Dummies:
             for place in range(1, len(self.factors))
         )
 
-    def unit_groups(self, unit: Array, by_unit: Sequence[CrossTab], is_copy: Array) -> list[Array]:
+    def unit_groups(
+        self, unit: Array, by_unit: Sequence[CrossTab], is_copy: Array | None
+    ) -> list[Array]:
         """S, the time-invariant part: for each factor, the connected groups of units.
 
         A row that is alone in some level, but for its copies in a bootstrap draw, has a dummy of
         its own, and so joins no units.
         """
-        joins = ~singletons(self.factors, is_copy)
+        joins = ~singletons(self.factors, MOST_PEELINGS, is_copy)
         if joins.all():
             return [table.groups for table in by_unit]
         unit, n_units = unit[joins], len(by_unit[0].groups)
@@ -95,16 +98,17 @@ class Dummies:
         )
 
 
-def singletons(factors: Sequence[Array], uncounted: Array | None = None) -> Array:
+def singletons(factors: Sequence[Array], most_rounds: int, uncounted: Array | None = None) -> Array:
     """The rows that are alone in some level, and those that are alone once these are gone."""
     found = np.zeros(len(factors[0]), bool)
-    counts_for = np.ones(len(found)) if uncounted is None else 1.0 - uncounted
-    while True:
-        is_lone = [np.bincount(codes, counts_for) == 1 for codes in factors]
+    counted = uncounted if uncounted is None else ~uncounted
+    for _ in range(most_rounds):
+        is_lone = [np.bincount(codes, counted) == 1 for codes in factors]
         if not any(levels.any() for levels in is_lone):
-            return found
+            break
         found |= np.any([lone[codes] for lone, codes in zip(is_lone, factors, strict=True)], axis=0)
-        counts_for[found] = 0
+        counted = ~found if uncounted is None else ~(found | uncounted)
+    return found
 
 
 def without_gaps(codes: Array) -> Array:

@@ -118,10 +118,10 @@ class Sweep:
 
     @cached_property
     def unit_groups(self) -> list[Array]:
-        is_copy = np.zeros(len(self.rows), bool)
+        is_copy = None
         if self.panel.is_draw:  # a bootstrap puts the copies of a row next to it
             places = np.concatenate([np.asarray(block.rows) for block in self.blocks])
-            is_copy[1:] = places[1:] == places[:-1]
+            is_copy = np.diff(places, prepend=-1) == 0
         return self.dummies.unit_groups(self.rows.unit, self._by_unit, is_copy)
 
     @cached_property
