@@ -7,7 +7,13 @@ from ..errors import EstimationError
 from ..inference.covariances.resampling import resampled_covariance
 from ..inference.covariances.sandwich import Sandwich, check_feasible
 from ..inference.fit import Details
-from ..inference.fitted import Examination, Fitted, add_covariances, undefine_rounding
+from ..inference.fitted import (
+    Examination,
+    Fitted,
+    add_covariances,
+    add_errors_by_unit,
+    undefine_rounding,
+)
 from ..linear.problem import Problem
 from ..panel.panel import Dyads
 from ..transformations.steps import Transformed, steps_for, transformed_each_way
@@ -78,6 +84,8 @@ def _add_sandwiches(
     add_covariances(models, sandwich)
     for examination in examinations:
         examination.finish(spec.level)
+    if not simulated:
+        add_errors_by_unit(models, problem.panel)
 
 
 def _resampled(

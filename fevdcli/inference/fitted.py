@@ -94,16 +94,21 @@ class Examination:
             one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units
             if one_way and (counts[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any():
                 evidence.on_one_cluster = self._influence.on_one_cluster(groups)
-        if COVARIANCES[self._model.kind].needs_time and groups.panel.n_clusters > 1:
-            evidence.errors_by_unit = (
-                whole_unit_sandwich(groups.panel).totals([fit.variance(True)])[0].errors
-            )
         if fit.test_instruments:
             evidence.instruments = fit.test_instruments(self._sandwich, level)
         if (gaps := self._model.details.against_within) and gaps.scores:
             vcov = whole_unit_sandwich(groups.panel).of(gaps.scores)
             p = two_sided_p(gaps.coef / vcov.errors, vcov.df)
             evidence.p_against_within = dict(zip(gaps.names, p.tolist(), strict=True))
+
+
+def add_errors_by_unit(models: Sequence[Fitted], panel: Panel) -> None:
+    """To check errors that go by period against. The models share a pass over the rows."""
+    by_period = [one for one in models if COVARIANCES[one.kind].needs_time]
+    if by_period and panel.n_clusters > 1:
+        found = whole_unit_sandwich(panel).totals([one.fit.variance(True) for one in by_period])
+        for one, vcov in zip(by_period, found, strict=True):
+            one.evidence.errors_by_unit = vcov.errors
 
 
 def undefine_rounding(model: Fitted) -> None:
