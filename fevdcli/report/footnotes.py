@@ -191,7 +191,7 @@ def _differences(lineup: Lineup) -> list[str]:
         "Sheet:": lambda c: c.spec.sheet or "",
         "Calendar:": lambda c: c.spec.calendar or "regular",
         "AR(1) correction:": lambda c: "Prais-Winsten" if c.spec.ar1 else "none",
-        "Absorbed as in": lambda c: (c.spec.absorb_style or "areg") if c.spec.absorb else "",
+        "Absorb style:": lambda c: (c.spec.absorb_style or "areg") if c.spec.absorb else "",
         "Endogenous, of the shared terms:": if_taken("endog", endogenous),
         "Hausman-Taylor style:": if_taken("ht_style", lambda c: c.spec.ht_style or ""),
     }
