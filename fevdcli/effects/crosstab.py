@@ -10,6 +10,7 @@ from ..arrays import Array
 
 DENSE_CELLS_A_ROW = 4
 ALWAYS_DENSE_CELLS = 1 << 18
+_FEW_COLUMNS = 6
 
 
 def connected_groups(first: Array, second: Array, n_first: int) -> Array:
@@ -66,7 +67,11 @@ class _GroupTables:
         return _GroupTables(self.cells**exponent, self.rows, self.columns)
 
     def __matmul__(self, values: Array) -> Array:
-        by_group = self.cells @ values.take(self.columns.members, axis=0)
+        laid_out = values.take(self.columns.members, axis=0)
+        if values.shape[1] > _FEW_COLUMNS:
+            by_group = self.cells @ laid_out
+        else:  # a column at a time, since BLAS copies a table before it multiplies several
+            by_group = (self.cells[:, None] @ laid_out.mT.copy()[..., None])[..., 0].mT
         return by_group.reshape(self.rows.members.size, -1).take(self.rows.places, axis=0)
 
 
@@ -93,7 +98,7 @@ def tabulator(first: Array, second: Array) -> Tabulator:
     """Lays a table out once, so that it can be filled under one set of weights after another.
 
     Exporter-years meet the importer-years of one year only, but most of those. Such tables are
-    kept dense, since BLAS then multiplies several columns in the time that one takes if sparse."""
+    kept dense, since BLAS multiplies them several times as fast as sparse ones."""
     shape = int(first.max()) + 1, int(second.max()) + 1
     groups, of_second = connected_groups(first, second, shape[0]), np.zeros(shape[1], np.intp)
     of_second[second] = groups.take(first)
