@@ -33,11 +33,10 @@ def means_and_products(block: Block, columns: Array) -> tuple[Array, Array]:
     for tile in tiles(units.counts, width):
         values = block.values[:, tile.rows]
         ones = None if block.ones is None else block.ones[None, tile.rows]
-        sums = tile.sums(values if ones is None else values * ones)
-        means[tile.runs, :-1] = (sums / size[tile.runs]).T
-        own = np.ascontiguousarray(means[tile.runs, chosen])
+        own = tile.sums(values if ones is None else values * ones) / size[tile.runs]
+        means[tile.runs, :-1], own = own.T, own[chosen]
         # The padding is such that its deviations are zero.
         deviations = tile.laid_out(values[chosen], own if ones is None else 0)
-        deviations -= own if ones is None else own * tile.laid_out(ones)
+        deviations -= own[:, None] if ones is None else own[:, None] * tile.laid_out(ones)
         tile.pack_products(deviations, packed)
     return means, packed

@@ -33,29 +33,28 @@ class Tile:
         return np.add.reduceat(values, np.cumsum(self.counts) - self.counts, axis=1)
 
     def laid_out(self, values: Array, padding: Array | float = 0.0) -> Array:
-        """A (longest, runs, K) copy of its (K, rows) values. Each shorter run is filled up with
-        its row of the (runs, K) `padding`."""
+        """A (K, longest, runs) copy of its (K, rows) values. Each shorter run is filled up with
+        its column of the (K, runs) `padding`."""
         (width, n_rows), count = values.shape, len(self.counts)
         if self.even:
-            return np.array(values.reshape(width, count, self.counts[0]).T, order="C")
-        rows = np.empty((n_rows + count, width))
-        rows[:n_rows], rows[n_rows:] = values.T, padding
+            return np.array(values.reshape(width, count, self.counts[0]).mT, order="C")
+        rows = np.empty((width, n_rows + count))
+        rows[:, :n_rows], rows[:, n_rows:] = values, padding
         ends = np.cumsum(self.counts)
         places = ends - self.counts + np.arange(self.counts.max())[:, None]
-        return rows.take(np.where(places < ends, places, np.arange(n_rows, len(rows))), axis=0)
+        return rows.take(np.where(places < ends, places, np.arange(n_rows, n_rows + count)), axis=1)
 
     def pack_products(self, laid_out: Array, packed: Array) -> None:
         """Each run's cross-products, into its column of `packed`."""
-        runs, (first, second) = laid_out.swapaxes(0, 1), triangle(laid_out.shape[-1])
-        if len(first):
-            # With a column held back, numpy does not call BLAS's symmetric routine, which is slow.
-            packed[:-1, self.runs] = (runs.mT @ runs[..., :-1]).T[first[:-1], second[:-1]]
-            np.einsum("gt,gt->g", runs[..., -1], runs[..., -1], out=packed[-1, self.runs])
+        pairs = slice(0, 0)
+        for first, column in enumerate(laid_out):
+            pairs = slice(pairs.stop, pairs.stop + len(laid_out) - first)
+            np.einsum("tg,ktg->kg", column, laid_out[first:], out=packed[pairs, self.runs])
 
 
 def tiles(counts: Array, width: int) -> list[Tile]:
     """For `width` columns, in runs of `counts` rows."""
-    count, step = len(counts), max(1, TILE_CELLS // max(1, width * max(width, counts.max())))
+    count, step = len(counts), max(1, TILE_CELLS // max(1, width * counts.max()))
     # A block may cut through its first and last run, which would make their tiles uneven.
     edges = [0, count] if count <= step else sorted({0, *range(1, count, step), count - 1, count})
     row_edges = [0, *np.cumsum(np.add.reduceat(counts, edges[:-1])).tolist()]
