@@ -25,7 +25,7 @@ from panels import (
     wide,
     x_names,
 )
-from timing import measure, medians
+from timing import alternating, measure, median, medians
 
 HERE = Path(__file__).parent
 FEVD = str(Path(sys.executable).with_name("fevd"))
@@ -33,6 +33,7 @@ WAGES = str(HERE.parent / "sample_data" / "cornwell_rupert.csv")
 WAGE_X, WAGE_Z = "exp,wks,occ,ind,south,smsa,ms,union", "fem,ed,blk"
 WAGE_MODEL = [WAGES, "--y", "lwage", "--id", "id", "--x", WAGE_X, "--z", WAGE_Z, "--format", "csv"]
 X = ",".join(x_names())
+ENDOG = ("--endog", "x5,x6,x7,x8,z3")
 ABSORB = ("--absorb", "exporter#t,importer#t")
 CAP_BYTES = 2 << 30
 
@@ -79,7 +80,7 @@ def header(*titles):
 def peers(options):
     def python(peer, *shape, **kind):
         path = panel(*shape, **kind)
-        return ours(path), [options.python, HERE / "peer.py", peer, path, X]
+        return ours(path, *ENDOG), [options.python, HERE / "peer.py", peer, path, X]
 
     def absorbing(command):
         path, x = gravity(), ",".join(x_names(GRAVITY_REGRESSORS))
@@ -151,15 +152,24 @@ def gmm(options):
 
 def against_peers(cases, options):
     """Each case gives our command and the peer's."""
-    header("work; peer", "fevd s", "peer s", "times as fast", "fevd MB", "peer MB")
+    sides = [f"{side} {unit}" for unit in ("s", "user s", "MB") for side in ("fevd", "peer")]
+    header("work; peer", *sides, "ratio of seconds (range)", "ratio of user seconds")
     for name, case in chosen(cases, options):
         commands = case()
         # Packages count the degrees of freedom of several effects differently.
         se_tolerance = 1e-3 if name.startswith("Gravity") else 1e-6
         require_agreement(*map(measure, commands), se_tolerance)  # which also warms the caches
-        mine, peer = medians(commands, options.runs)
-        seconds = (mine.seconds, peer.seconds, peer.seconds / mine.seconds)
-        row(name, *(f"{s:.2f}" for s in seconds), *(f"{m.megabytes:,.0f}" for m in (mine, peer)))
+        runs = alternating(commands, options.runs, options.warm)
+        ratios = [mine.seconds / peer.seconds for mine, peer in zip(*runs, strict=True)]
+        both = mine, peer = [median(own) for own in runs]
+        row(
+            name,
+            *(f"{side.seconds:.2f}" for side in both),
+            *(f"{side.user_seconds:.2f}" for side in both),
+            *(f"{side.megabytes:,.0f}" for side in both),
+            f"{mine.seconds / peer.seconds:.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+            f"{mine.user_seconds / peer.user_seconds:.2f}",
+        )
 
 
 def resampling(options):
@@ -295,6 +305,9 @@ if __name__ == "__main__":
     parser.add_argument("suite", choices=suites)
     parser.add_argument("--only", default="", help="run the cases whose names hold this text")
     parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument(
+        "--warm", action="store_true", help="run each side twice, and time the second"
+    )
     parser.add_argument("--python", default=sys.executable, help="the Python that has the peers")
     parser.add_argument("--nlswork", help="the path of Stata Press's nlswork.dta")
     arguments = parser.parse_args()
