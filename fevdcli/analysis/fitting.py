@@ -80,10 +80,11 @@ def _add_sandwiches(
         return
     spec = problem.spec
     sandwich = Sandwich(problem.panel, covariance_name(spec.vcov), spec.lags, spec.pcse)
-    examinations = [] if simulated else [Examination(one, sandwich, unit_dyads) for one in models]
+    examined = [] if simulated else models
+    examinations = [Examination(one, sandwich, unit_dyads, spec.level) for one in examined]
     add_covariances(models, sandwich)
     for examination in examinations:
-        examination.finish(spec.level)
+        examination.finish()
     if not simulated:
         add_errors_by_unit(models, problem.panel)
 

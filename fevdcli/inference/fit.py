@@ -118,6 +118,10 @@ class Details:
         )
 
 
+# Given a covariance and a level, it plans its sums. What it returns then finishes the tests.
+InstrumentTesting = Callable[[Sandwich, float], Callable[[], InstrumentEvidence]]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     names: Sequence[str]
@@ -130,7 +134,7 @@ class Fit:
     by_row: Callable[[], ByRow] | None = None  # the sum of the absorbed effects, or all of them
     influence: Influence | None = None
     leverage: Leverage | None = None
-    test_instruments: Callable[[Sandwich, float], InstrumentEvidence] | None = None  # at a level
+    test_instruments: InstrumentTesting | None = None
     bias_corrected: bool = False
     exact: Sequence[str] = ()  # terms fixed by algebra, which have no sampling error
     third_stage: Scores | None = None  # for the errors that a table shows in brackets

@@ -98,7 +98,9 @@ class Examination:
     `unit_dyads` are given where the units are pairs, and the covariance does not know it.
     """
 
-    def __init__(self, model: Fitted, sandwich: Sandwich, unit_dyads: Dyads | None) -> None:
+    def __init__(
+        self, model: Fitted, sandwich: Sandwich, unit_dyads: Dyads | None, level: float
+    ) -> None:
         self._model, self._sandwich = model, sandwich
         fit, groups = model.fit, sandwich.groups
         self._influence = fit.influence if COVARIANCES[model.kind].independent_clusters else None
@@ -106,8 +108,9 @@ class Examination:
             self._influence.plan(groups)
         dyads = unit_dyads or groups.panel.dyads
         self._pairs = PairChecks(fit, groups, dyads) if dyads else None
+        self._instruments = fit.test_instruments(sandwich, level) if fit.test_instruments else None
 
-    def finish(self, level: float) -> None:
+    def finish(self) -> None:
         fit, evidence, groups = self._model.fit, self._model.evidence, self._sandwich.groups
         if self._pairs:
             evidence.pairs = self._pairs.evidence()
@@ -119,10 +122,10 @@ class Examination:
             one_way = len(groups.clusters) == 1 and groups.panel.clusters_hold_units
             if one_way and (counts[fit.slopes] < FEW_EFFECTIVE_CLUSTERS).any():
                 evidence.on_one_cluster = self._influence.on_one_cluster(groups)
-        if fit.test_instruments:
-            evidence.instruments = fit.test_instruments(self._sandwich, level)
+        if self._instruments:
+            evidence.instruments = self._instruments()
         if (gaps := self._model.details.against_within) and gaps.scores:
-            vcov = whole_unit_sandwich(groups.panel).of(gaps.scores)
+            vcov = self._sandwich.of_whole_units.of(gaps.scores)
             p = two_sided_p(gaps.coef / vcov.errors, vcov.df)
             evidence.p_against_within = dict(zip(gaps.names, p.tolist(), strict=True))
 

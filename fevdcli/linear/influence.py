@@ -12,6 +12,7 @@ from ..inference.scores import Counts
 from ..panel.moments import CONSTANT
 from ..panel.panel import Dyads
 from ..passes.blocks import Block
+from ..passes.folds import as_run
 from .cr2.lone_clusters import rests_on_one_cluster
 from .member_jackknife import falls_without_each
 from .regression import ROUNDING_MARGIN, ErrorSource
@@ -121,5 +122,5 @@ class _UnitShares:
             for share, is_invariant in zip(shares[terms], self._invariant[terms], strict=True):
                 share *= weight**2 if is_invariant else weight
         if sums is not None:
-            shares[~self._invariant] += sums
+            shares[as_run(np.flatnonzero(~self._invariant))] += sums
         return shares

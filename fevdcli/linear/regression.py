@@ -1,4 +1,4 @@
-"""The one solve behind every estimator: least squares, with or without instruments."""
+"""The one solve behind every linear estimator: least squares, with or without instruments."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +7,8 @@ import numpy as np
 
 from ..algebra import null_vectors, orthogonalize, times
 from ..arrays import Array
+from ..panel.square_roots import unit_slices
+from ..passes.parallel import ordered_map
 from .space import Space
 
 ROUNDING_MARGIN = 3
@@ -47,6 +49,17 @@ class Regression:
     def null_vectors(self) -> Array:
         """(K, K). For each collinear regressor, the weights of a combination that is zero."""
         return null_vectors(self.space.embed(self.regressors), self.space.noise(self.regressors))
+
+    def unit_leverages(self) -> Array:
+        """H_i, in a regression on the unit means."""
+        space = self.space
+
+        def of_run(run: slice) -> Array:
+            factors = (space.unit_values(one, run) for one in (self.influence, self.regressors))
+            return np.asarray(np.einsum("ik,ik->i", *factors))
+
+        runs = unit_slices(len(space.units))
+        return np.asarray(space.weight * np.concatenate(list(ordered_map(of_run, runs))))
 
 
 def regress(

@@ -106,7 +106,7 @@ class _UnitTotal:
         self._product, columns = product, (product.influence, product.residual[..., None])
         self._influence, self._residual = map(product.space.within_loadings, columns)
         self._between = [BetweenPart(product.space, column) for column in columns]
-        self.need = None if per_unit else WithinSum(self._residual)
+        self.need = WithinSum(self._residual) if self._residual.any() and not per_unit else None
 
     def on(self, run: UnitRun, sums: Array | None) -> Array:
         product, (influence, residual) = self._product, self._between
@@ -116,9 +116,8 @@ class _UnitTotal:
         else:
             totals = self._influence.mT @ sums
         if influence.terms and residual.terms:  # FE's residuals have no between part
-            between = run.values(influence)
-            between *= run.values(residual) * product.space.weight[..., None, run.codes]
-            totals[..., influence.terms, :] += between
+            weighted = run.values(residual) * product.space.weight[..., None, run.codes]
+            totals[..., influence.terms, :] += run.values(influence) * weighted
         if sums is not None and (lags := product.lag_terms):
             weighted_squares = lags.k[run.codes].T * (self._residual.T @ sums)
             totals += product.influence[lags.columns].T @ weighted_squares

@@ -57,12 +57,17 @@ class BetweenPart:
     """The unit-level part of some (..., loadings, K) columns, in those `terms` that have one."""
 
     def __init__(self, space: Space, loadings: Array) -> None:
-        self.units, between = space.units, loadings - space.within_part(loadings)
-        whole, own = (np.linalg.norm(space.embed(one), axis=-2) for one in (loadings, between))
+        self.units, within = space.units, space.within_part(loadings)
+        # Without a within part the loadings alone show which are zero, and spare a pass.
+        columns = space.embed if within.any() else np.asarray
+        whole, own = (
+            np.linalg.norm(columns(one), axis=-2) for one in (loadings, loadings - within)
+        )
         negligible = (own <= _ROUNDING * whole).all(axis=tuple(range(own.ndim - 1)))
         used = np.flatnonzero(~negligible)
         self.terms = slice(used[0], used[-1] + 1) if len(used) else None
         self.loadings = loadings[..., space.n_within :, self.terms or slice(0)].mT
+        self.key = id(self.units), self.loadings.tobytes()
 
 
 class UnitRun:
@@ -70,13 +75,16 @@ class UnitRun:
 
     def __init__(self, codes: Array) -> None:
         self.codes, self.count = as_run(codes), len(codes)
-        self._values: dict[int, Array] = {}
+        self._units: dict[int, Array] = {}
+        self._values: dict[tuple[int, bytes], Array] = {}
 
     def values(self, part: BetweenPart) -> Array:
-        """(..., terms, units)."""
-        if id(part.units) not in self._values:
-            self._values[id(part.units)] = np.ascontiguousarray(part.units[..., self.codes, :].mT)
-        return np.asarray(part.loadings @ self._values[id(part.units)])
+        """(..., terms, units). They are shared, so leave them as they are."""
+        if id(part.units) not in self._units:
+            self._units[id(part.units)] = np.ascontiguousarray(part.units[..., self.codes, :].mT)
+        if part.key not in self._values:
+            self._values[part.key] = part.loadings @ self._units[id(part.units)]
+        return self._values[part.key]
 
 
 class UnitTerm(Protocol):

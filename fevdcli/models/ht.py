@@ -1,5 +1,6 @@
 """Hausman-Taylor: 2SLS after the `re` transformation, with instruments from inside the model."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +13,7 @@ from ..inference.covariances.sandwich import Sandwich
 from ..inference.fit import Details, Fit, InstrumentEvidence
 from ..inference.statistic import Statistic, chi_squared_wald
 from ..linear.equation import Equation
-from ..linear.instruments.judging import REJECTION_LEVEL, instrument_tests
+from ..linear.instruments.judging import REJECTION_LEVEL, StageTests
 from ..linear.problem import Problem, shared
 from .parts.hausman_taylor import (
     Instruments,
@@ -79,11 +80,19 @@ def unit_effects(problem: Problem, coef: Array) -> dict[str, Array]:
     return {"unit_effect": variance_components(problem).predicted_effects(residuals)}
 
 
-def _test_instruments(equation: Equation, sandwich: Sandwich, level: float) -> InstrumentEvidence:
+def _test_instruments(
+    equation: Equation, sandwich: Sandwich, level: float
+) -> Callable[[], InstrumentEvidence]:
+    stages = [StageTests(found, sandwich) for found in equation.identifications()]
+    return partial(_evidence, equation.problem, stages, sandwich, level)
+
+
+def _evidence(
+    problem: Problem, stages: Sequence[StageTests], sandwich: Sandwich, level: float
+) -> InstrumentEvidence:
     """The data reject the instruments if the Anderson-Rubin set is empty. Where there is no such
     set, the test of overidentification decides."""
-    problem, roles, found = equation.problem, equation.problem.roles, equation.identifications()
-    tests = [instrument_tests(own, sandwich, level) for own in found]
+    roles, tests = problem.roles, [stage.results(level) for stage in stages]
     if any(own.accepted is not None for own in tests):
         rejected = any(own.accepted == [] for own in tests)
     else:
@@ -93,5 +102,5 @@ def _test_instruments(equation: Equation, sandwich: Sandwich, level: float) -> I
             rejected = False
     safe = roles.varying(roles.endog)  # their within variation needs no instrument
     resting = roles.named([column for column in roles.regressors if column not in safe])
-    resting += [term for own in found for term in own.terms]
+    resting += [term for stage in stages for term in stage.found.terms]
     return InstrumentEvidence(tests, resting if rejected else [])

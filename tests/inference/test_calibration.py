@@ -13,7 +13,7 @@ from fevdcli.commands.diagnose import residual_tests
 from fevdcli.commands.diagnose import specification_tests as specification
 from fevdcli.commands.simulate.designs import Dynamic
 from fevdcli.inference.covariances.sandwich import Sandwich
-from fevdcli.linear.instruments.judging import strengths
+from fevdcli.linear.instruments.judging import StageTests
 from fevdcli.linear.problem import Problem
 from fevdcli.models.bias_corrected import serial_dynamic
 from fevdcli.models.ht import ht_equation, ht_overid
@@ -81,7 +81,7 @@ def test_mean_standard_error_is_within_ten_percent_of_the_spread(kind, case):
 
 def first_stage(problem, sandwich):
     found = ht_equation(problem).identifications()[0]
-    return strengths(found, sandwich)[0].first_stage
+    return StageTests(found, sandwich).strengths()[0].first_stage
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 from support import X, close, diagnosed, fitted, panel
 
+from fevdcli.panel.panel import Panel
+
 FRAME = panel(2, 60)
 
 
@@ -32,6 +34,24 @@ def test_outside_instruments(kind):
     close(test["stat"], excluded_f(d, d.y, kind))
     critical = stats.f.ppf(0.9, 2, test["df_residual"] or 1e9)
     close([excluded_f(d, d.y - end * FRAME.x1.to_numpy(), kind) for end in ends], critical, 1e-6)
+
+
+@pytest.mark.parametrize("strength", [1, 1e3, 1e6])
+def test_the_ends_of_a_set_are_accurate_however_strong_the_instruments(strength):
+    frame = FRAME.assign(x1=strength * (FRAME.q + FRAME.q2) + FRAME.x3)
+    frame["y"] = np.random.default_rng(0).normal(size=len(frame))
+    model = fitted("pols", frame, x="x1,x2", z=[], instrumented="x1", instruments="q,q2")
+    d, (ends,) = dense.Dense(frame), model["terms"][0]["ar_set"]
+    found = [excluded_f(d, d.y - end * frame.x1.to_numpy()) for end in ends]
+    close(found, stats.f.ppf(0.95, 2, 59), 1e-7)
+
+
+def test_the_tests_of_instruments_join_the_pass_that_sums_the_scores(monkeypatch):
+    passes, sums = [], Panel.sums
+    monkeypatch.setattr(Panel, "sums", lambda *given: passes.append(given[2]) or sums(*given))
+    model = fitted("ht", FRAME.sample(frac=1, random_state=0), endog="x3,z2")
+    assert result(model, "anderson_rubin")["stat"] > 0
+    assert passes == ["Summing scores"]
 
 
 def test_sets_of_every_shape_hold_just_the_values_that_the_test_accepts():

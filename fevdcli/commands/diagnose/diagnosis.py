@@ -14,7 +14,7 @@ from ...inference.covariances.sandwich import Sandwich
 from ...inference.fit import WEAK_F, InstrumentTests
 from ...inference.statistic import Statistic
 from ...linear.instruments.identification import Identification
-from ...linear.instruments.judging import instrument_tests
+from ...linear.instruments.judging import StageTests
 from ...linear.problem import Problem
 from ...models.bias_corrected import serial_dynamic
 from ...models.fe import within_equation
@@ -179,7 +179,8 @@ def _identifications(problem: Problem) -> tuple[str, Sequence[Identification]]:
 def _instrument_tests(problem: Problem, sandwich: Sandwich) -> list[TestResult]:
     try:
         model, identifications = _identifications(problem)
-        tested = [instrument_tests(one, sandwich, problem.spec.level) for one in identifications]
+        stages = [StageTests(found, sandwich) for found in identifications]
+        tested = [stage.results(problem.spec.level) for stage in stages]
     except EstimationError as error:
         return [_skipped("first_stage", _IRRELEVANT, error)]
     return [

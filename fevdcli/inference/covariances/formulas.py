@@ -4,6 +4,8 @@ Scores hold the bread already, so each covariance is a sum M of their squares, t
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,22 +18,28 @@ from ..scores import Scores
 from .covariance import Covariance
 
 Formula = Callable[[Scores, Groupings], Covariance]
-FormulaForAll = Callable[[Sequence[Scores], Groupings], list[Covariance]]
+Needed = Callable[[Groupings], list[Grouping]]
 
 
-def summed_by(needed: Callable[[Groupings], list[Grouping]]) -> Callable[[Formula], FormulaForAll]:
-    """Apply a formula to several models at once. Naming the groups that it sums by lets all their
+@dataclass(frozen=True, eq=False)
+class SummedFormula:
+    """A formula for several models at once. Naming the groups that it sums by lets all their
     sums share one pass over the rows."""
 
-    def decorate(formula: Formula) -> FormulaForAll:
-        def for_all(models: Sequence[Scores], groups: Groupings) -> list[Covariance]:
-            for scores, grouping in product(models, needed(groups)):
-                grouping.plan(scores)
-            return [formula(scores, groups) for scores in models]
+    needed: Needed
+    formula: Formula
 
-        return for_all
+    def plan(self, models: Sequence[Scores], groups: Groupings) -> None:
+        for scores, grouping in product(models, self.needed(groups)):
+            grouping.plan(scores)
 
-    return decorate
+    def __call__(self, models: Sequence[Scores], groups: Groupings) -> list[Covariance]:
+        self.plan(models, groups)
+        return [self.formula(scores, groups) for scores in models]
+
+
+def summed_by(needed: Needed) -> Callable[[Formula], SummedFormula]:
+    return partial(SummedFormula, needed)
 
 
 def corrected(

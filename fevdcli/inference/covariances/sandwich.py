@@ -1,7 +1,8 @@
 """The chosen --vcov, as something that turns any scores into a covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 
 from ...catalog import COVARIANCES, loaded
 from ...errors import EstimationError
@@ -9,7 +10,9 @@ from ...panel.panel import Panel
 from ..groupings import Groupings
 from ..scores import Scores, Variance
 from .covariance import Covariance
-from .formulas import cluster
+from .formulas import SummedFormula, cluster
+
+Planned = Callable[[], list[Covariance]]  # gives covariances whose sums have been planned
 
 
 class Sandwich:
@@ -28,17 +31,33 @@ class Sandwich:
         """Whether it allows for any correlation among the rows of a unit."""
         return COVARIANCES[self.kind].clustered and self.panel.clusters_hold_units
 
+    @cached_property
+    def of_whole_units(self) -> "Sandwich":
+        """`whole_unit_sandwich`. Where that is this one, the two share their passes."""
+        whole = whole_unit_sandwich(self.panel)
+        return self if (whole.kind, whole.panel) == (self.kind, self.panel) else whole
+
     def of(self, scores: Scores) -> Covariance:
         return self.of_each([scores])[0]
 
     def of_each(self, models: Sequence[Scores]) -> list[Covariance]:
         check_feasible(self.panel, self.kind)
+        as_chosen, formula = self._as_chosen(models), loaded(COVARIANCES[self.kind].formula)
+        found = dict(zip(as_chosen, formula(as_chosen, self.groups), strict=True))
+        return [found.get(scores) or self._of_unit_rows(scores) for scores in models]
+
+    def planned(self, models: Sequence[Scores]) -> Planned:
+        """`of_each` for later, so that the sums join the next pass over the rows."""
+        if isinstance(formula := loaded(COVARIANCES[self.kind].formula), SummedFormula):
+            formula.plan(self._as_chosen(models), self.groups)
+        return partial(self.of_each, models)
+
+    def _as_chosen(self, models: Sequence[Scores]) -> list[Scores]:
+        """The distinct scores that the chosen formula suits."""
         kind, distinct = COVARIANCES[self.kind], dict.fromkeys(models)
         clusters_split = kind.clustered and self.panel.clusters_cut_units
         splits_units = kind.ignores_unit_effects or clusters_split
-        as_chosen = [one for one in distinct if not (one.counts.per_unit and splits_units)]
-        found = dict(zip(as_chosen, loaded(kind.formula)(as_chosen, self.groups), strict=True))
-        return [found.get(scores) or self._of_unit_rows(scores) for scores in models]
+        return [one for one in distinct if not (one.counts.per_unit and splits_units)]
 
     def _of_unit_rows(self, scores: Scores) -> Covariance:
         """A regression on the units has no rows to split. It takes the chosen clusters that hold

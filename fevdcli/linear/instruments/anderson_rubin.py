@@ -17,33 +17,45 @@ from ...inference.statistic import Statistic, f_statistic, wald_f, wald_form, wa
 from ..regression import regress
 from .identification import Identification
 
+_ORIGINS = (0, 0.37, -0.71, 1.9, -3.3)  # any values serve, so long as they are not all roots
 
-def anderson_rubin(
-    found: Identification, sandwich: Sandwich, level: float
-) -> tuple[Statistic, list[Piece] | None]:
-    """The Wald test of the excluded instruments in the regression of y − β₀x on them all, at
-    β₀ = 0. For a single instrumented term, also the set of the β₀ that it accepts."""
-    columns = found.of_outcome
-    if len(found.terms) > 1:
-        form = columns.reduced_form(columns.outcome)
-        (vcov,) = found.outcome_covariances([form], [True], sandwich)
-        return wald_f(np.eye(len(form.pi)), form.pi, vcov), None
-    # β₀ = estimate + δ·step keeps the two columns alike in size and far from collinear.
-    x = columns.endogenous
-    structural = columns.two_sls(columns.outcome, x)
-    estimate, u = float(structural.coef[-1]), structural.residual[:, None]
-    step = float(np.sqrt(structural.rss / regress(columns.space, x, columns.included).rss))
-    forms = [columns.reduced_form(column) for column in (u, step * x, u + step * x)]
-    m = len(forms[0].pi)
-    if structural.is_perfect or not structural.kept[-1]:
-        return f_statistic(np.nan, m, np.nan), None
-    of_u, of_x, of_sum = found.outcome_covariances(forms, [True, False, True], sandwich)
-    crossed = of_sum.matrix - of_u.matrix - of_x.matrix
-    candidates = _Candidates(forms[0].pi, forms[1].pi, of_u.matrix, crossed, of_x.matrix)
-    to_f, df = wald_reference(np.eye(m), of_u)
-    at_zero = f_statistic(to_f * candidates.wald(-estimate / step), m, df)
-    pieces = candidates.accepted(f_quantile(level / 100, m, df) / to_f) if df > 0 else None
-    return at_zero, pieces and [(estimate + step * a, estimate + step * b) for a, b in pieces]
+
+class AndersonRubin:
+    """The Wald test of the excluded instruments in the regression of y − β₀x on them all.
+    Creating it plans its sums."""
+
+    def __init__(self, found: Identification, sandwich: Sandwich) -> None:
+        columns, self._has_set = found.of_outcome, len(found.terms) == 1
+        targets, holds_a, self._is_defined = [columns.outcome], [True], True
+        if self._has_set:
+            # β₀ = estimate + δ·step keeps the two columns alike in size and far from collinear.
+            x = columns.endogenous
+            structural = columns.two_sls(columns.outcome, x)
+            self._estimate, u = float(structural.coef[-1]), structural.residual[:, None]
+            of_x = regress(columns.space, x, columns.included)
+            self._step = float(np.sqrt(structural.rss / of_x.rss))
+            targets, holds_a = [u, self._step * x, u + self._step * x], [True, False, True]
+            self._is_defined = bool(structural.kept[-1] and not structural.is_perfect)
+        self._forms = [columns.reduced_form(target) for target in targets]
+        if self._is_defined:
+            self._covariances = found.outcome_covariances(self._forms, holds_a, sandwich)
+
+    def test_and_set(self, level: float) -> tuple[Statistic, list[Piece] | None]:
+        """The test at β₀ = 0. For a single instrumented term, also the β₀ that it accepts."""
+        pi = [form.pi for form in self._forms]
+        m = len(pi[0])
+        if not self._is_defined:
+            return f_statistic(np.nan, m, np.nan), None
+        if not self._has_set:
+            return wald_f(np.eye(m), pi[0], self._covariances()[0]), None
+        of_u, of_x, of_sum = self._covariances()
+        crossed = of_sum.matrix - of_u.matrix - of_x.matrix
+        candidates = _Candidates(pi[0], pi[1], of_u.matrix, crossed, of_x.matrix)
+        estimate, step = self._estimate, self._step
+        to_f, df = wald_reference(np.eye(m), of_u)
+        at_zero = f_statistic(to_f * candidates.wald(-estimate / step), m, df)
+        pieces = candidates.accepted(f_quantile(level / 100, m, df) / to_f) if df > 0 else None
+        return at_zero, pieces and [(estimate + step * a, estimate + step * b) for a, b in pieces]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +86,24 @@ class _Candidates:
         return pieces
 
     def _roots(self, critical: float) -> Array:
-        from scipy.linalg import eigvals
-
-        crossed, m = np.outer(self.pi_0, self.pi_1), len(self.pi_0)
+        """By numpy alone, since scipy's solver takes longer to load than a run takes."""
+        pi_0, pi_1, m = self.pi_0, self.pi_1, len(self.pi_0)
         scale = np.sqrt(np.abs(np.diag(self.V_0) + np.diag(self.V_1)))
         constant, linear, quadratic = (
             np.nan_to_num(matrix / np.outer(scale, scale))
             for matrix in (
-                critical * self.V_0 - np.outer(self.pi_0, self.pi_0),
-                crossed + crossed.T - critical * self.V_01,
-                critical * self.V_1 - np.outer(self.pi_1, self.pi_1),
+                critical * self.V_0 - np.outer(pi_0, pi_0),
+                np.outer(pi_0, pi_1) + np.outer(pi_1, pi_0) - critical * self.V_01,
+                critical * self.V_1 - np.outer(pi_1, pi_1),
             )
         )
-        zero, one = np.zeros((m, m)), np.eye(m)
-        roots = eigvals(
-            np.block([[zero, one], [-constant, -linear]]),
-            np.block([[one, zero], [zero, quadratic]]),
-        )
-        real = (roots.imag == 0) & (np.abs(roots) < 1e12)
-        return np.unique(roots.real[real])
+        # Strong instruments put the roots close together, so δ is measured in their likely size.
+        unit = np.sqrt(np.linalg.norm(constant) / np.linalg.norm(quadratic))
+        unit = unit if 0 < unit < 1 else 1
+        linear, quadratic = unit * linear, unit**2 * quadratic
+        # With δ = s + 1/μ, the matrix at s leads, and it can be inverted unless s is a root.
+        at = {s: constant + s * linear + s**2 * quadratic for s in _ORIGINS}
+        s = max(at, key=lambda s: np.linalg.svd(at[s], compute_uv=False)[-1] / (1 + s**2))
+        lower = np.linalg.pinv(at[s]) @ np.hstack([quadratic, linear + 2 * s * quadratic])
+        mu = np.linalg.eigvals(np.vstack([np.eye(m, 2 * m, m), -lower]))
+        return np.unique(unit * (s + 1 / mu.real[(mu.imag == 0) & (np.abs(mu) > 1e-12 * unit)]))

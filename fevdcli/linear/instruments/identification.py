@@ -7,12 +7,11 @@ import numpy as np
 
 from ...algebra import hstack
 from ...arrays import Array
-from ...inference.covariances.covariance import Covariance
-from ...inference.covariances.sandwich import Sandwich, whole_unit_sandwich
+from ...inference.covariances.sandwich import Planned, Sandwich
 from ..cr2.bias_reduced import bias_reduced
 from ..regression import ErrorSource, Regression, regress
 from ..scores import LinearScores, Product
-from ..space import Space, unit_space
+from ..space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,38 +71,37 @@ class Identification:
         """The equation in which the terms' coefficients are tested."""
         return self.effects.columns if self.effects else self.columns
 
-    def covariances(self, forms: Sequence[ReducedForm], sandwich: Sandwich) -> list[Covariance]:
+    def covariances(self, forms: Sequence[ReducedForm], sandwich: Sandwich) -> Planned:
         """Of π, in some reduced forms of `columns`."""
         regressions, chosen = [form.regression for form in forms], forms[0].excluded
         scores = [self.scores_of(regression).only(chosen) for regression in regressions]
         if not sandwich.bias_reduced:
-            return sandwich.of_each(scores)
+            return sandwich.planned(scores)
         per_unit, tested = scores[0].counts.per_unit, [np.eye(chosen.sum())] * len(forms)
         sources = [
             [ErrorSource(r, r.influence, chosen, per_unit).only(chosen)] for r in regressions
         ]
-        return bias_reduced(sandwich.groups).covariances(sources, tested)
+        return lambda: bias_reduced(sandwich.groups).covariances(sources, tested)
 
     def outcome_covariances(
         self, forms: Sequence[ReducedForm], holds_a: Sequence[bool], sandwich: Sandwich
-    ) -> list[Covariance]:
+    ) -> Planned:
         """Of π, in some reduced forms of `of_outcome`. Where a form's column holds the estimated
         effects a_i, that is Σφφ' with φ_i = q_i e_i/(1 − H_i) − (Σ q_j x̄_j')ψ_i, scaled to π."""
         if (effects := self.effects) is None:
             return self.covariances(forms, sandwich)
-        first, sandwich = forms[0].regression, whole_unit_sandwich(sandwich.panel)
+        first = forms[0].regression
         space, on_pi = first.space, first.influence[:, forms[0].excluded]
         N, m = space.moments.n_units, on_pi.shape[1]
-        parts = space.unit_values(first.influence), space.unit_values(first.regressors)
-        H = space.weight * np.vecdot(*parts) + effects.n_absorbed / N
-        values = space.unit_values(hstack(on_pi, *(f.regression.residual[:, None] for f in forms)))
-        values[:, m:] /= np.where(1 - H > 1e-9, 1 - H, np.inf)[:, None]
-        units, loadings = unit_space(space.moments, values, space.scale)
+        H = first.unit_leverages() + effects.n_absorbed / N
+        # Both factors of a product take the scale, so this divides it by 1 − H_i.
+        adjusted = replace(
+            space, scale=space.scale / np.sqrt(np.where(1 - H > 1e-9, 1 - H, np.inf))
+        )
         psi = effects.psi.with_counts(corrected=np.zeros(m, bool))
         through_b = psi.with_influence(-psi.product.influence @ space.inner(effects.x_means, on_pi))
-        own = (
-            LinearScores(psi.counts, (Product(units, loadings[:, :m], e),)) for e in loadings.T[m:]
-        )
+        products = (Product(adjusted, on_pi, form.regression.residual) for form in forms)
+        own = (LinearScores(psi.counts, (product,)) for product in products)
         phi = [qe + through_b if needs_b else qe for qe, needs_b in zip(own, holds_a, strict=True)]
-        df = N - first.rank - effects.n_absorbed
-        return [replace(vcov, df=np.minimum(vcov.df, df)) for vcov in sandwich.of_each(phi)]
+        planned, df = sandwich.of_whole_units.planned(phi), N - first.rank - effects.n_absorbed
+        return lambda: [replace(vcov, df=np.minimum(vcov.df, df)) for vcov in planned()]

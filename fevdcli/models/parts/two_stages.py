@@ -14,7 +14,7 @@ from ...algebra import hstack, times
 from ...arrays import Array
 from ...errors import EstimationError, require
 from ...inference.covariances.sandwich import Sandwich
-from ...inference.fit import Details, Fit, InstrumentEvidence, Stats
+from ...inference.fit import Details, Fit, InstrumentEvidence, InstrumentTesting, Stats
 from ...linear.equation import Equation, coefficients, solve, uncentred
 from ...linear.influence import LinearInfluence
 from ...linear.instruments.identification import EffectsEquation, Identification
@@ -70,15 +70,16 @@ def instrumented_by_means(
         raise EstimationError(too_few_instruments(roles, z2, x1, kind) if z2 else error) from None
 
 
-def judged_as_ht(
-    stages: "Stages", psi: LinearScores | None = None
-) -> Callable[[Sandwich, float], InstrumentEvidence]:
+def judged_as_ht(stages: "Stages", psi: LinearScores | None = None) -> InstrumentTesting:
     """If the data reject the instruments of step 2, all of g is in doubt."""
     roles = stages.problem.roles
 
-    def test_instruments(sandwich: Sandwich, level: float) -> InstrumentEvidence:
-        found = judge_instruments(partial(stages.identifications, psi), sandwich, level)
+    def widened(found: InstrumentEvidence) -> InstrumentEvidence:
         return replace(found, rejected=roles.named(roles.z)) if found.rejected else found
+
+    def test_instruments(sandwich: Sandwich, level: float) -> Callable[[], InstrumentEvidence]:
+        evidence = judge_instruments(partial(stages.identifications, psi), sandwich, level)
+        return lambda: widened(evidence())
 
     return test_instruments
 
