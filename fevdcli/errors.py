@@ -1,6 +1,8 @@
 """The errors that users see, and the wording helpers that they share."""
 
 import re
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -50,7 +52,14 @@ def shell_word(text: str) -> str:
     """Quoted for a shell: in double quotes, unless a shell would act on a mark inside them."""
     if re.fullmatch(r"[\w./:-]+", text):
         return text
-    return f"'{text}'" if re.search('["`$]|!(?!=)', text) else f'"{text}"'
+    if sys.platform == "win32" or not re.search('["`$]|!(?!=)', text):  # cmd.exe knows no others
+        return '"' + text.replace('"', '\\"') + '"'
+    return shlex.quote(text)
+
+
+def text_value(text: str) -> str:
+    """As a term or a filter spells it. Single quotes leave the double ones to the shell."""
+    return f'"{text}"' if "'" in text else f"'{text}'"
 
 
 def suggestion(typed: str, known: Sequence[str]) -> str:

@@ -1,16 +1,38 @@
 """Writing files so that nothing is lost: atomically, and never over an input."""
 
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
 from .errors import InputError
 
 STANDARD_INPUT = Path("-")  # among the inputs, whatever file the shell has redirected to it
+_WINDOWS_DEVICE = re.compile(r"(?i)(AUX|CON|CONIN\$|CONOUT\$|NUL|PRN|(COM|LPT)[1-9¹²³]) *(\.|$)")
+
+
+def _is_null_device(path: Path) -> bool:
+    """Windows's /dev/null."""
+    return (
+        sys.platform == "win32" and str(path).upper().removeprefix("\\\\.\\").rstrip(":\\") == "NUL"
+    )
+
+
+def _refuse_what_windows_reserves(output: Path) -> None:
+    """Windows would take the bytes without complaint, and leave no such file."""
+    path = PureWindowsPath(output)
+    for name in path.parts[1:] if path.anchor else path.parts:
+        if device := _WINDOWS_DEVICE.match(name):
+            cause = f"Windows keeps the name {device[1]} for a device"
+        elif mark := re.search('[<>:"|?*]', name):
+            cause = f"Windows does not allow {mark[0]} in a name"
+        else:
+            continue
+        raise InputError(f"Cannot write {output}, since {cause}. Choose another name.")
 
 
 def _spelling(path: Path) -> str:
@@ -33,7 +55,9 @@ def same_file(first: Path, second: Path) -> bool:
 def check_destinations(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse, before any work, outputs that would be lost or would destroy something."""
     sources, earlier = list(inputs), list[Path]()
-    for output in outputs:
+    for output in (output for output in outputs if not _is_null_device(output)):
+        if sys.platform == "win32":
+            _refuse_what_windows_reserves(output)
         if any(same_file(output, source) for source in sources):
             raise InputError(f"{output} is an input. Write the output to another file.")
         if any(same_file(output, other) for other in earlier):
@@ -46,6 +70,10 @@ def check_destinations(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete."""
+    if _is_null_device(path):
+        with open(os.devnull, "wb") as nowhere:
+            yield nowhere
+        return
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
@@ -58,7 +86,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         try:
             with draft.open("xb") as stream:
                 yield stream
-            if target.exists():
+            if target.exists() and sys.platform != "win32":  # which deletes no read-only draft
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             draft.replace(target)
         finally:
@@ -67,7 +95,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         # Windows does not replace a file that another program holds open.
         held = sys.platform == "win32" and isinstance(error, PermissionError) and target.exists()
         advice = "Choose another place"
-        if held:
+        if held and os.access(target, os.W_OK):
             advice = "If it is open in Excel, Word or a PDF viewer, close it and run this again"
         raise InputError(f"Cannot write {path}: {error.strerror or error}. {advice}.") from error
 

@@ -46,8 +46,8 @@ class Spec:
     )
     x: tuple[str, ...] = setting(
         "list",
-        "Time-varying regressors, as in age,age^2,L.x,i.g. Stata's D.x, log(x), a#b and a##b work "
-        "too.",
+        'Time-varying regressors, as in "age,age^2,L.x,i.g". '
+        "Stata's D.x, log(x), a#b and a##b work too.",
         "TERMS",
     )
     z: tuple[str, ...] = setting("list", "Time-invariant or rarely changing regressors.", "TERMS")

@@ -1,6 +1,7 @@
 """What the Python functions return."""
 
 import copy
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -74,7 +75,15 @@ class FittedValues:
         return frame.set_axis(rows if isinstance(job.data, str) else job.data.index[rows])
 
 
-class FittedModel:
+class _Printable:
+    def __str__(self) -> str:
+        """On Windows, a file or a pipe takes only the letters of its code page."""
+        from ..report.formats.text import encodable
+
+        return encodable(repr(self), getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+class FittedModel(_Printable):
     """One model of a result, as in `result["fevd"]`. Series and frames are indexed by term."""
 
     def __init__(self, record: dict[str, Any], fitted: Callable[[], "pd.DataFrame"]) -> None:
@@ -138,7 +147,7 @@ class FittedModel:
         return "\n".join([table, *(f"† {term}: {why}" for term, why in self.caution.items())])
 
 
-class Result:
+class Result(_Printable):
     """What every function returns. It prints as its table, and `result["fevd"]` is one model."""
 
     def __init__(self, report: Report, inputs: Sequence[str], fitted: FittedValues) -> None:

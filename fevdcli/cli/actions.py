@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ..commands.running import compute, make_job
-from ..errors import EstimationError, FevdError, InputError, listing, suggestion
+from ..errors import EstimationError, FevdError, InputError, and_list, listing, suggestion
 from ..files import same_file, write_file
 from ..report.display import Display
 from ..settings import build, flag, given
 from ..workflow.jobs import Job, deliver, guard, guard_together, inputs_of
+from ..workflow.saved import read_result, saved_files
 from . import streams
 
 
@@ -33,7 +34,8 @@ def _perform(job: Job) -> int:
     if kinds == {"json"} and not job.display.plot:
         idle += ["show", "rename"]
     if kinds <= {"json", "csv"} and (unused := [flag(n) for n in given(job.display) if n in idle]):
-        streams.say(f"{listing(unused)} affects only tables, not {listing(sorted(kinds))}.")
+        verb = "affects" if len(unused) == 1 else "affect"
+        streams.say(f"{and_list(unused)} {verb} only tables, not {listing(sorted(kinds))}.")
     for name in filter(None, (job.display.save_fitted, job.display.save_data)):
         written |= {Path(name): None} if report.tables else {}
     for path, has_daggers in written.items():
@@ -61,13 +63,36 @@ def analyse(command: str, data: Any, values: dict[str, Any], save_spec: str | No
     return code
 
 
-def run_spec(spec: str, names: list[str] | None) -> int:
+def _matching(names: list[str]) -> list[Path]:
+    """Each saved file once, whether the shell has expanded the wildcards or not."""
+    found = {name: saved_files(expanduser(name)) for name in names}
+    for name in (name for name in names if not found[name]):
+        raise InputError(f"{name} matches no file. Check the path.")
+    return list(dict.fromkeys(path for name in names for path in found[name]))
+
+
+def run_specs(spec: str, words: list[str] | None) -> int:
+    """The words after the first file name its analyses, or further spec files."""
     from ..commands.spec_file import read_jobs
 
-    path = Path(expanduser(spec))
-    jobs, whole_path = read_jobs(path), path.resolve()
-    for name in (name for name in names or () if name not in jobs):
-        raise InputError(f"{spec} has no analysis {name!r}. {suggestion(name, list(jobs))}")
+    files = {path: read_jobs(path) for path in _matching([spec])}
+    known = {name for jobs in files.values() for name in jobs}
+    further = [w for w in words or () if w.lower().endswith(".toml") and w not in known]
+    files |= {path: read_jobs(path) for path in _matching(further)}
+    names = [word for word in words or () if word not in further]
+    for path, jobs in files.items():
+        for name in (name for name in names if name not in jobs):
+            raise InputError(f"{path} has no analysis {name!r}. {suggestion(name, list(jobs))}")
+    worst = 0
+    for path, jobs in files.items():
+        if len(files) > 1:
+            streams.say(str(path), "Running")
+        worst = max(worst, _run_spec(path, jobs, names))
+    return worst
+
+
+def _run_spec(spec: Path, jobs: dict[str, Job], names: list[str]) -> int:
+    whole_path = spec.resolve()
     in_order = sorted(names or jobs, key=lambda name: jobs[name].command == "table")
     chosen = {name: jobs[name] for name in in_order}  # a table follows the results that it shows
     worst, unwritten = 0, list[Path]()
@@ -94,13 +119,28 @@ def run_spec(spec: str, names: list[str] | None) -> int:
     return worst
 
 
-def check_result(result: str, data: str | None, rtol: float, **values: Any) -> int:
-    from ..commands import check
-    from ..workflow.saved import read_result
-
+def check_results(results: list[str], data: str | None, rtol: float, **values: Any) -> int:
     if not 0 <= rtol < 1:
         raise InputError(f"--rtol takes a number from 0 to below 1, not {rtol}.")
-    path, display = Path(expanduser(result)), build(Display, values)
+    paths, display = _matching(results), build(Display, values)
+    if len(paths) > 1 and display.destinations() != [(None, "table")]:
+        raise InputError(
+            f"--format and --output take one result, not {len(paths)}. Check them one at a time."
+        )
+    worst = 0
+    for path in paths:
+        try:
+            worst = max(worst, _check_result(path, data, rtol, display))
+        except InputError as error:
+            raise InputError(
+                str(error) if len(paths) == 1 or str(path) in str(error) else f"{path}: {error}"
+            ) from None
+    return worst
+
+
+def _check_result(path: Path, data: str | None, rtol: float, display: Display) -> int:
+    from ..commands import check
+
     saved = read_result(path)
     if data:
         data = expanduser(data)

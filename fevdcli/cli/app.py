@@ -146,6 +146,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def invoke(arguments: Sequence[str]) -> int:
+    streams.use_utf8()
     first, *rest = arguments or ["-h"]
     if first == "help":
         first, *rest = *rest[:1], "--help"

@@ -1,6 +1,7 @@
 """Results to standard output; notes, errors and progress to standard error."""
 
 import errno
+import io
 import os
 import stat
 import sys
@@ -42,6 +43,12 @@ def _write(stream: TextIO | None, content: bytes) -> None:
         # What is left in the buffer would fail again, noisily, at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         raise
+
+
+def use_utf8() -> None:
+    """For what typer prints, since Windows would write a file or a pipe in its code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
 
 
 def emit(content: bytes) -> None:

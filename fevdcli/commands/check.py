@@ -1,7 +1,8 @@
 """Running a saved result again, and finding the numbers that moved."""
 
 import os
-from pathlib import Path, PurePosixPath
+from collections.abc import Sequence
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
 
 from ..errors import EstimationError, InputError, counted
@@ -16,10 +17,7 @@ _UPGRADING = "CHANGELOG.md lists the results that were corrected."
 
 
 def find_data(recorded: Any, result: Path) -> str:
-    """The recorded path, tried from the result's folder upwards and then from here.
-
-    The hash plays no part: an old copy that still matches would hide a changed file.
-    """
+    """The hash plays no part: an old copy that still matches would hide a changed file."""
     if not isinstance(recorded, str) or recorded in ("-", ""):
         raise InputError(
             f"{result} was computed from a pipe or a DataFrame. Name the file with --data."
@@ -27,16 +25,24 @@ def find_data(recorded: Any, result: Path) -> str:
     from ..readers.locate import exists
 
     folders = [*result.resolve().parents, Path.cwd()]
-    parts = PurePosixPath(os.path.expanduser(recorded).replace("\\", "/")).parts or (".",)
-    # After a move only the end of an absolute path still holds; the longest end is tried first.
-    ends = range(len(parts)) if parts[0] == "/" or parts[0].endswith(":") else [0]
-    candidates = [folder.joinpath(*parts[end:]) for end in ends for folder in folders]
-    candidates += [folder / parts[-1] for folder in (folders[0], folders[-1])]
-    for candidate in candidates:
+    for candidate in places_to_look(os.path.expanduser(recorded), folders):
         if exists(str(candidate)):
             # Not normpath, which takes link/.. for another folder than the system does.
             return os.path.join(os.path.realpath(candidate.parent), candidate.name)
     raise InputError(f"Cannot find {recorded}, the data of {result}. Name the file with --data.")
+
+
+def places_to_look(recorded: str, folders: Sequence[PurePath]) -> list[PurePath]:
+    """An absolute path as it stands, and then its ends under each folder, since after a move only
+    an end still holds. The longest end comes first. A relative path is tried under each folder."""
+    path = PureWindowsPath(recorded)  # which reads the paths of every system
+    ends = ["/".join(path.parts[start:]) for start in range(1, len(path.parts))]
+    as_it_stands = type(folders[0])(recorded)
+    places = [as_it_stands] if as_it_stands.anchor else []
+    places += [
+        folder / end for end in (ends if path.root else [path.as_posix()]) for folder in folders
+    ]
+    return places + [folder / path.name for folder in (folders[0], folders[-1]) if path.name]
 
 
 def _as_asked(saved: dict[str, Any]) -> Any:

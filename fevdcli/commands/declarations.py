@@ -193,7 +193,7 @@ COMMANDS = {
     ),
     "margins": Command(
         "A variable's effect through its squares and interactions, as Stata's margins, dydx().",
-        "cornwell_rupert.csv --y lwage --id id --x exp,exp^2,wks,c.wks#c.ed --z ed,fem "
+        'cornwell_rupert.csv --y lwage --id id --x "exp,exp^2,wks,c.wks#c.ed" --z ed,fem '
         "--models fevd --effect ed --at wks=30,40,50",
         "commands.margins.report.run",
         about="Gives the average effect of a variable through every term that holds it, at any "
@@ -241,10 +241,10 @@ COMMANDS = {
     "run": Command(
         "Run the analyses saved in a TOML file.",
         "analysis.toml",
-        "cli.actions.run_spec",
+        "cli.actions.run_specs",
         "Files",
         arguments=[
-            Argument("SPEC", "A TOML file of analyses."),
+            Argument("SPEC", "A TOML file of analyses, or several."),
             Argument("NAME", "Run only these analyses.", optional=True, many=True),
         ],
         before=f"fevd compare {_TRADE} --save-spec analysis.toml",
@@ -252,9 +252,9 @@ COMMANDS = {
     "check": Command(
         "Run a saved JSON result again, and exit with 1 if a number changed.",
         "result.json --rtol 1e-8",
-        "cli.actions.check_result",
+        "cli.actions.check_results",
         "Files",
-        arguments=[Argument("RESULT", "Saved with --format json.")],
+        arguments=[Argument("RESULT", "One or more, saved with --format json.", many=True)],
         own_flags={
             "data": _option("path", "The data, if it has moved.", "FILE"),
             "rtol": _option(

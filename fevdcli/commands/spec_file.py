@@ -1,6 +1,7 @@
 """Saved analyses as TOML. Keys are the flags' names, and paths are relative to the file."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +16,10 @@ from .running import make_job
 
 VERSION = 1
 _PATH_KEYS = ("data", "results", "output", "plot", "save_fitted", "save_data")
+_BACKSLASHES = (
+    "Inside double quotes, a backslash starts a special character. Write a path with forward "
+    'slashes, as in "C:/data/trade.dta", or put it in single quotes.'
+)
 
 
 def _key(name: str) -> str:
@@ -68,10 +73,14 @@ def read_jobs(path: Path) -> dict[str, Job]:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    text = decoded(path)
     try:
-        return tomllib.loads(decoded(path))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+        line = re.search(r"at line (\d+)", str(error))
+        at_fault = text.split("\n")[int(line[1]) - 1 if line else -1]
+        advice = _BACKSLASHES if re.search(r'"[^"]*\\', at_fault) else "Correct that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
 
 
 def _normalised(table: Mapping[str, Any], place: str) -> dict[str, Any]:
@@ -89,6 +98,11 @@ def _normalised(table: Mapping[str, Any], place: str) -> dict[str, Any]:
             raise InputError(f"{place}: there is no key {key!r}. {advice}")
         if name in values:
             raise InputError(f"{place}: {key} is given twice. Keep one.")
+        for path in value if isinstance(value, list) else [value]:
+            if name in _PATH_KEYS and re.search("[\b\t\n\f\r]", str(path)):
+                raise InputError(
+                    f"{place}: {key} has a tab or another control character. {_BACKSLASHES}"
+                )
         values[name] = value
     return values
 
@@ -104,7 +118,7 @@ def spec_text(job: Job, path: Path) -> str:
         try:
             route = Path(os.path.relpath(target, path.resolve().parent)).as_posix()
         except ValueError:  # another drive
-            return target
+            return Path(target).as_posix()
         return f"./{route}" if route.startswith("~") else route
 
     data = {} if job.data is None else {"results" if job.command == "table" else "data": job.data}

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..arrays import Array, as_text, from_numpy, from_text_parts, present, text_parts, to_numpy
 from ..errors import InputError
+from ..zones import as_strings
 from . import arrow_compute as pc
 
 MAX_KEY_BYTES = 1000
@@ -278,7 +279,7 @@ class Encoder:
         for place, array in enumerate(columns):
             if pa.types.is_floating(array.type) and not (to_numpy(array) % 1).any():
                 array = array.cast(pa.int64(), safe=False)
-            text = array.cast(pa.string())
+            text = as_strings(array)
             criteria |= {f"length {place}": pc.binary_length(text), f"text {place}": text}
         table = pa.Table.from_arrays(list(criteria.values()), list(criteria))
         order = pc.sort_indices(table, [(name, "ascending") for name in criteria])

@@ -20,6 +20,7 @@ from ..readers.facts import looks_encoded, recoded_labels
 from ..readers.source import Source
 from ..terms.dates import Span, parsed, readings
 from ..terms.periods import period_texts
+from ..zones import as_strings
 from .typed import typed_tables
 
 _BETWEEN_PARTS = "\x1f"
@@ -81,7 +82,7 @@ def _key_columns(source: Source, names: Sequence[str]) -> list[_KeyColumn]:
             raise InputError(f"{name} holds {keys.type} values. Use numbers, text or dates.")
         coded = keys if pa.types.is_dictionary(keys.type) else keys.dictionary_encode()
         values = exactly_printed(period_texts(coded.dictionary, field))
-        texts, is_float = values.cast(pa.string()), pa.types.is_floating(values.type)
+        texts, is_float = as_strings(values), pa.types.is_floating(values.type)
         if is_float:  # through Arrow's text, a float32 reads as it was typed: 0.2
             texts = respelled(texts, lambda text: as_text(float(text)))
         if pa.types.is_decimal(values.type):  # 2.50 is 2.5, and no digit of a long id is lost

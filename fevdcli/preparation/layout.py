@@ -13,6 +13,7 @@ from ..readers.period_headers import PeriodColumn, numbered_columns, period_colu
 from ..readers.source import Source
 from ..readers.wide import is_wide, packed_names
 from ..terms.names import Names
+from ..zones import as_strings
 from .typed import holds_codes, named_columns, typed_tables
 
 _TIME_NAMES = ("year", "time_period", "time", "period", "date", "t")
@@ -65,7 +66,7 @@ def read_layout(source: Source, options: ReshapeOptions) -> tuple[pa.Table, Layo
     coded = [column.name for column in chosen if column.stub in textual]
     table = pa.concat_tables(typed_tables(source, read, [*keys, *coded], numbers))
     for name in coded:
-        table = table.set_column(read.index(name), name, table.column(name).cast(pa.string()))
+        table = table.set_column(read.index(name), name, as_strings(whole(table.column(name))))
     periods = list(dict.fromkeys(column.period for column in chosen))
     values: dict[str, dict[str, int]] = {column.stub: {} for column in in_headers}
     places = {period: place for place, period in enumerate(periods)}
@@ -101,7 +102,7 @@ def _one_frequency(
 
 def _unpacked(table: pa.Table, packed: str) -> pa.Table:
     names = packed_names(packed)
-    parts = pc.split_pattern(whole(table.column(packed)).cast(pa.string()), ",")
+    parts = pc.split_pattern(as_strings(whole(table.column(packed))), ",")
     if (to_numpy(pc.list_value_length(parts), len(names)) != len(names)).any():
         raise InputError(f"A cell of {packed} does not hold {len(names)} codes. Correct its row.")
     for place, name in enumerate(names):

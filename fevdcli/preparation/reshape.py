@@ -13,6 +13,7 @@ from ..passes import progress
 from ..readers.arrow_fields import labels_of, with_facts
 from ..readers.period_headers import like_periods
 from ..readers.source import Source
+from ..zones import as_strings
 from .labelling import with_labels_for_codes
 from .layout import Layout, ReshapeOptions, read_layout
 
@@ -171,7 +172,7 @@ def _as_labels(table: pa.Table, columns: Iterable[str]) -> pa.Table:
     texts = with_labels_for_codes(table.select(list(columns)))
     for field, column in zip(texts.schema, texts.columns, strict=True):
         place = table.schema.get_field_index(field.name)
-        table = table.set_column(place, field.with_type(pa.string()), column.cast(pa.string()))
+        table = table.set_column(place, field.with_type(pa.string()), as_strings(whole(column)))
     return table
 
 

@@ -13,6 +13,7 @@ from typing import IO
 import pyarrow as pa
 
 from ..errors import InputError, listing, suggestion
+from ..files import STANDARD_INPUT
 from .source import blaming
 
 Scratch = Callable[[], Path]
@@ -55,7 +56,8 @@ def parquet_files(text: str) -> tuple[list[Path], Path] | None:
             if file.is_file()
             and file.suffix.lower() in _PARQUET_SUFFIXES
             and not any(part[0] in "._" for part in file.relative_to(root).parts)
-        }
+        },
+        key=lambda file: file.parts,  # Windows would ignore case, and so give another hash
     )
     if not files:
         raise InputError(
@@ -67,7 +69,7 @@ def parquet_files(text: str) -> tuple[list[Path], Path] | None:
 def input_files(text: str) -> list[Path]:
     """The files that reading `text` would open."""
     if text == "-":
-        return [Path("/dev/stdin")] if os.path.isfile("/dev/stdin") else []
+        return [STANDARD_INPUT]
     text = resolved(text)
     several = parquet_files(text)
     return several[0] if several else [Path(text)]
@@ -125,13 +127,11 @@ def unpacked(path: Path, name: str, scratch: Scratch) -> Path:
 
 
 def would_be_read(output: Path, text: str) -> bool:
-    """Whether `output` is the file behind standard input, or would join a folder or glob."""
-    if text == "-":
-        return _is_standard_input(output)
+    """Whether `output` would join a folder or glob."""
     text, output = os.path.expanduser(text), Path(os.path.expanduser(output))
     if output.suffix.lower() not in _PARQUET_SUFFIXES:
         return False
-    if os.path.isdir(text):
+    if text != "-" and os.path.isdir(text):
         return output.resolve().is_relative_to(Path(text).resolve())
     pattern = Path(os.path.abspath(text)).parts
     fixed = next((place for place, part in enumerate(pattern) if glob.has_magic(part)), None)
@@ -150,14 +150,6 @@ def _lies_under(path: Sequence[str], pattern: Sequence[str]) -> bool:
     if pattern[0] == "**":
         return _lies_under(path, pattern[1:]) or _lies_under(path[1:], pattern)
     return fnmatch(path[0], pattern[0]) and _lies_under(path[1:], pattern[1:])
-
-
-def _is_standard_input(path: Path) -> bool:
-    """By the open file itself: Windows has no /dev/stdin, and that of macOS is another device."""
-    try:
-        return path.is_file() and os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
-    except (AttributeError, OSError, ValueError):
-        return False
 
 
 def exists(text: str) -> bool:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..arrays import Array, as_text, keep_where, to_numpy
 from ..errors import counted, listing
 from ..passes import arrow_compute as pc
+from ..zones import as_strings
 from . import cells
 
 _LOCK = threading.Lock()
@@ -71,7 +72,7 @@ class ChosenMarks:
             found = pc.match_substring_regex(cells.trimmed(array), f"^(?:{'|'.join(spellings)})$")
             return keep_where(array, ~to_numpy(found, False))
         if pa.types.is_temporal(array.type):
-            days = pc.replace_substring_regex(array.cast(pa.string()), r" 00:00:00.*", "")
+            days = pc.replace_substring_regex(as_strings(array), r" 00:00:00.*", "")
             return keep_where(array, ~cells.among(days, self.texts))
         codes = [*self.numbers, *(code for code, text in labels.items() if text in self.texts)]
         if pa.types.is_floating(array.type):
@@ -80,7 +81,7 @@ class ChosenMarks:
                 return keep_where(array, ~np.isin(values, np.array(codes, values.dtype)))
         if pa.types.is_integer(array.type):
             exact = [*self.texts, *map(as_text, codes)]
-            return keep_where(array, ~cells.among(array.cast(pa.string()), exact))
+            return keep_where(array, ~cells.among(as_strings(array), exact))
         return array
 
 

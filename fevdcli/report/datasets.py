@@ -16,6 +16,7 @@ from ..passes.parallel import ordered_map
 from ..preparation.labelling import lost_label_warnings
 from ..readers.cells import FORMULA_START
 from ..terms.periods import period_texts
+from ..zones import as_strings
 
 _CSV_CELLS = 1 << 19
 
@@ -91,7 +92,7 @@ def _csv_column(column: pa.ChunkedArray, field: pa.Field) -> pa.Array:
         raise InputError(f"CSV cannot hold {field.name}, of type {field.type}. Write Parquet.")
     array = exactly_printed(period_texts(whole(column), field))
     array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
-    return _quoted(_guarded(array)) if pa.types.is_string(array.type) else array.cast(pa.string())
+    return _quoted(_guarded(array)) if pa.types.is_string(array.type) else as_strings(array)
 
 
 def _parquet(stream: BinaryIO, schema: pa.Schema, tables: Iterator[pa.Table]) -> None:

@@ -14,6 +14,7 @@ from pandas.io.stata import StataWriterUTF8
 from ..arrays import whole
 from ..errors import InputError, listing
 from ..readers.arrow_fields import facts_of, labels_of
+from ..zones import local_times
 
 _LONGEST_NAME = 32
 _RESERVED = re.compile(  # [U] 11.3, Naming conventions
@@ -63,9 +64,7 @@ def _storable(array: pa.Array) -> pa.Array:
             array = array.cast(pa.string()).cast(pa.float64())
         elif low < _LONGS[0] or high > _LONGS[1]:
             array = array.cast(pa.float64())
-    if getattr(array.type, "tz", None):
-        return pc.local_timestamp(array)
-    return array.fill_null("") if pa.types.is_string(array.type) else array
+    return array.fill_null("") if pa.types.is_string(array.type) else local_times(array)
 
 
 def write_stata(stream: BinaryIO, table: pa.Table) -> list[str]:

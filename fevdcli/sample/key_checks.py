@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import as_text, from_texts, text_parts, to_numpy
-from ..errors import InputError, counted, excerpt
+from ..errors import InputError, counted, excerpt, shell_word, text_value
 from ..panel.panel import Panel
 from ..passes import arrow_compute as pc
 from .sample import Sample
@@ -23,7 +23,7 @@ def check_unit_names(sample: Sample, panel: Panel) -> list[str]:
         summaries = np.flatnonzero(to_numpy(pc.match_substring_regex(names, _SUMMARY_WORDS)))
         if len(summaries):
             word = names[int(summaries[0])].as_py()
-            advice = f"Delete it, or add --where '{column}!=\"{word}\"'."
+            advice = f"Delete it, or add --where {shell_word(f'{column}!={text_value(word)}')}."
             if rows[summaries].sum() == 1 < rows.max() or not sample.source.is_text(column):
                 raise InputError(f"The row with {column} {word!r} looks like totals. {advice}")
             notes.append(f"Warning: {column} {word!r} was taken as a unit. If it is not: {advice}")

@@ -18,6 +18,7 @@ from ..passes import arrow_compute as pc
 from ..readers.cells import is_number
 from ..readers.facts import recoded_labels
 from ..readers.source import Source
+from ..zones import local_times
 from . import dates
 from .syntax import COMPARISONS, Node, names_a_column
 
@@ -46,9 +47,8 @@ def _looked_up(values: pa.Array, stretches: Stretches, keys: pa.Array) -> Stretc
 
 def _stored_dates(keys: pa.Array) -> Stretches:
     length = _DAY if pa.types.is_date(keys.type) else 1
-    if getattr(keys.type, "tz", None):
-        keys = pc.local_timestamp(keys)
-    first = np.where(present(keys), to_numpy(keys.cast(pa.timestamp("us"), safe=False)), np.nan)
+    clocks = local_times(keys).cast(pa.timestamp("us"), safe=False)
+    first = np.where(present(keys), to_numpy(clocks), np.nan)
     return np.stack([first, first + (length - 1)])
 
 

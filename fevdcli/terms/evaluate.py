@@ -12,6 +12,7 @@ from ..errors import InputError, suggestion
 from ..passes import arrow_compute as pc
 from ..readers.batch import Batch
 from ..readers.facts import SourceFacts
+from ..zones import as_strings
 from .comparisons import Side, compare
 from .functions import OPERATIONS
 from .syntax import COMPARISONS, NUMBER, Node, names_a_column
@@ -189,7 +190,7 @@ class Evaluator:
     def _text(self, node: Node) -> pa.Array:
         keys = self.keys(node)
         if pa.types.is_timestamp(keys.type):
-            return pc.replace_substring_regex(keys.cast(pa.string()), r" 00:00:00(\.0*)?Z?$", "")
+            return pc.replace_substring_regex(as_strings(keys), r" 00:00:00(\.0*)?Z?$", "")
         return keys.cast(pa.string())
 
     def _on_label(self, node: Node, column: str) -> Array:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, shell_word, text_value
 from ..readers.cells import is_number
 from ..readers.source import Source
 from .levels import Levels
@@ -113,9 +113,10 @@ def _base_index(base: Base, of: Node, levels: Levels, source: Source) -> int | N
     else:
         fits = labelled(base.label, labels, source.value_labels.get(str(name_in(of)), {}))
     if len(fits) != 1:
+        example = shell_word(f"ib{text_value(labels[0])}.{of.text}")
         raise InputError(
             f"i.{of.text}: the sample has only the levels {listing(labels)}. "
-            f'Name one of them as the base, as in ib"{labels[0]}".{of.text}.'
+            f"Name one of them as the base, as in {example}."
         )
     return fits[0]
 

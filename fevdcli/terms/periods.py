@@ -12,6 +12,7 @@ from ..errors import InputError, excerpt
 from ..readers.arrow_fields import facts_of
 from ..readers.cells import is_number, respelled
 from ..readers.source import Source
+from ..zones import as_strings
 from .dates import PER_YEAR, STATA_EPOCH, layouts, parsed, period_label, season, subyear
 from .levels import Levels, as_numbers, factor_levels
 
@@ -168,4 +169,4 @@ def period_texts(array: pa.Array, field: pa.Field) -> pa.Array:
             return str(STATA_EPOCH + timedelta(milliseconds=float(count)))
         return period_label(int(float(count)), letter)
 
-    return respelled(array.cast(pa.string()), spell)
+    return respelled(as_strings(array), spell)

@@ -30,7 +30,7 @@ def connected(address: str) -> Iterator["DaskScanner"]:
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install this package with its extra: pip install '.[dask]'"
+            '--scheduler needs Dask. Install this package with its extra: pip install ".[dask]"'
         ) from None
     with ExitStack() as cleanup, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -56,7 +56,8 @@ def _local(distributed: Any) -> Iterator[Any]:
 
     import dask.config
 
-    with tempfile.TemporaryDirectory(prefix="fevd-") as scratch, ExitStack() as cleanup:
+    folder = tempfile.TemporaryDirectory(prefix="fevd-", ignore_cleanup_errors=True)
+    with folder as scratch, ExitStack() as cleanup:
         settings = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _MALLOC.items()}
         cleanup.enter_context(dask.config.set(settings | {"temporary-directory": scratch}))
         with starting_processes():

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import STANDARD_INPUT, check_destinations, write_file
+from ..files import check_destinations, write_file
 from ..report.display import Display
 from ..report.rendering import has_daggers, rendered
 from ..report.table import Report
-from .saved import result_files
+from .saved import saved_files
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def inputs_of(job: Job) -> list[str]:
     if job.command != "table":
         return [job.data] if isinstance(job.data, str) else []
     names = (name for name in job.data if isinstance(name, str))
-    return [str(path) for name in names for path in result_files(name)]
+    return [str(path) for name in names for path in saved_files(name)]
 
 
 def guard(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
@@ -37,10 +37,7 @@ def guard(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
         return
     from ..readers.locate import input_files, would_be_read
 
-    files = []
-    for name in inputs:
-        files += [STANDARD_INPUT] if name == "-" else input_files(name)
-    check_destinations(outputs, files)
+    check_destinations(outputs, [file for name in inputs for file in input_files(name)])
     for output in outputs:
         for name in (name for name in inputs if would_be_read(output, name)):
             raise InputError(f"{output} would become part of the input {name}. Write it elsewhere.")

@@ -26,7 +26,7 @@ def decoded(path: Path) -> str:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
 
 
-def result_files(name: str) -> list[Path]:
+def saved_files(name: str) -> list[Path]:
     """Wildcards are expanded here, since neither Windows' shells nor a spec file do it."""
     if os.path.exists(name) or not glob.has_magic(name):
         return [Path(name)]
@@ -35,7 +35,7 @@ def result_files(name: str) -> list[Path]:
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:
     """s2 comes before s10."""
-    pieces = re.split("([0-9]+)", name)
+    pieces = re.split("([0-9]+)", name.replace(os.sep, "/"))
     return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)], name
 
 

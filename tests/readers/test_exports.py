@@ -249,9 +249,6 @@ def test_wildcards_and_the_home_folder_are_guarded(fevd, monkeypatch, tmp_path):
     assert locate.would_be_read(tmp_path / "new.parquet", "~")
     Path("p2.csv").write_text(CLEAN)
     assert fevd(f"fe p*.csv {FE}").refused("p1.csv, p2.csv")
-    with open("p1.csv") as redirected:
-        monkeypatch.setattr(sys, "stdin", redirected)
-        assert [locate.would_be_read(Path(f"p{n}.csv"), "-") for n in (1, 2)] == [True, False]
 
 
 @pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs Linux's list of open files")

@@ -57,10 +57,11 @@ def test_links_lead_to_the_input(fevd, home):
 
 
 def test_a_file_redirected_to_standard_input_is_an_input(home):
-    with open(home / "c.csv") as data:
-        line = [*COMMAND, "fe", "-", *FLAGS.split(), "-o", home / "c.csv"]
-        done = subprocess.run(line, stdin=data, capture_output=True, text=True)
-    assert (done.returncode, "is an input" in done.stderr) == (2, True)
+    for output, outcome in {"c.csv": (2, True), "other.csv": (0, False)}.items():
+        with open(home / "c.csv") as data:
+            line = [*COMMAND, "fe", "-", *FLAGS.split(), "-o", home / output]
+            done = subprocess.run(line, stdin=data, capture_output=True, text=True)
+        assert (done.returncode, "is an input" in done.stderr) == outcome
 
 
 def test_outputs_that_differ_in_case_are_one_file_on_macos(fevd, home, monkeypatch):

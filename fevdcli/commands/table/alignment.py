@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...errors import listing
+from ...errors import listing, shell_word, text_value
 from ...terms.meaning import meaning, split_outside
 
 _LEVEL = re.compile(r"(?P<code>-?[0-9]+(?:\.[0-9]+)?|[^.]+)\.(?P<factor>.+)")
@@ -78,7 +78,7 @@ class Alignment:
                 self.notes.append(
                     f"Warning: the levels of {factor} are measured from {first} in {where}, but "
                     f"from {base} in {result}. To compare them, name the same base in both, "
-                    f'as in ib"{base}".{factor}.'
+                    f"as in {shell_word(f'ib{text_value(base)}.{factor}')}."
                 )
 
 

@@ -15,7 +15,7 @@ from ...report.regression_parts import shown_stats
 from ...report.results import data_facts, lineup_report
 from ...report.table import Report
 from ...workflow.jobs import Job
-from ...workflow.saved import read_result, result_files
+from ...workflow.saved import read_result, saved_files
 from .alignment import Alignment
 from .restoring import merged_order, restored
 
@@ -71,7 +71,7 @@ def _contents(results: Sequence[Saved]) -> list[tuple[str, dict[str, Any]]]:
     found = []
     for place, result in enumerate(results, 1):
         if isinstance(result, str):
-            if not (paths := result_files(result)):
+            if not (paths := saved_files(result)):
                 raise InputError(f"No file matches {result}. Check the path.")
             found += [(str(path), read_result(path)) for path in paths]
         else:

@@ -13,6 +13,7 @@ from .splitting import split_columns
 PAGE = 80
 _NARROWEST_LABEL, _LABEL_OF_PANELS = 12, 24
 _BOLD, _DIM = 1, 2  # ANSI's numbers for them
+_STAND_INS = dict(zip("─−–δχσρθ²×†", "---dXsrt2x!", strict=True))
 Line = tuple[str, int | None]
 
 
@@ -27,6 +28,12 @@ def render(tables: Sequence[Table], colour: bool = False, width: int | None = No
         "".join(styled(text.rstrip(), style) + "\n" for text, style in _lines(table))
         for table in tables
     )
+
+
+def encodable(text: str, encoding: str) -> str:
+    """With a stand-in for each letter that an encoding lacks. Columns stay in line."""
+    lacking = (letter for letter in set(text) if not letter.encode(encoding, "ignore"))
+    return text.translate({ord(one): _STAND_INS.get(one, "?" * _length(one)) for one in lacking})
 
 
 def _fitted(table: Table, room: int) -> list[Table]:
