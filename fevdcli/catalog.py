@@ -33,6 +33,7 @@ class Model:
     differenced: bool = False
     needs_balance: bool = False  # it uses each period's values
     needs_instruments: bool = False
+    unscaled_means: bool = False  # unit means are among its instruments, not times 1 − θ_i
     always_bootstrap: bool = False  # it has no analytic covariance
     two_stage: bool = False  # g comes from a regression of the estimated effects on Z
     unit_rows: bool = False  # its regression has one row a unit
@@ -166,6 +167,7 @@ MODELS = {
         example="instrumented",
         quasi_demeans=True,
         needs_instruments=True,
+        unscaled_means=True,
         full_name="error-components two-stage least squares",
     ),
     "be": Model(

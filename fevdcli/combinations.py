@@ -11,6 +11,7 @@ from .catalog import (
     DEFAULT_COVARIANCE,
     FAMILIES,
     GMM_SETTINGS,
+    LINEAR,
     MAX_CR3_LEVELS,
     MODELS,
     CovarianceKind,
@@ -19,7 +20,7 @@ from .catalog import (
     models_taking,
     suits_bootstrap,
 )
-from .errors import InputError, listing
+from .errors import InputError, and_list, listing
 from .settings import flag, given
 from .spec import DEFAULT_FEVD_SE, FEVD_ERRORS, Spec
 
@@ -66,11 +67,13 @@ def _only_for_its_models(setting: str) -> Rule:
     taking = models_taking(setting)
     others = [name for name in MODELS if name not in taking]
     message = f"{{0}} does not apply to {{1}}. It is for {listing(taking)}."
+    message += "" if setting in FOR_EVERY_MODEL else " Choose one of those, or remove it."
     return Rule(message, flag(setting), others, unless=() if setting in FOR_EVERY_MODEL else taking)
 
 
 _RESAMPLED, _CR2 = _vcovs(lambda v: v.resamples), _vcovs(lambda v: v.bias_reduced)
 _UNCLUSTERED, _DYADIC = _vcovs(lambda v: not v.clustered), _vcovs(lambda v: v.dyadic)
+_NOT_LINEAR = _vcovs(lambda v: LINEAR not in v.families)
 _BY_PERIOD, _DRAWN = _vcovs(lambda v: v.needs_time), _vcovs(lambda v: v.draws)
 _ALWAYS_DRAWN, _TIMED = _models(lambda m: m.always_bootstrap), _models(lambda m: m.needs_time)
 _WITH_EFFECTS, _ON_MEANS = _models(lambda m: m.unit_effects), _models(lambda m: m.uses_only_means)
@@ -131,10 +134,10 @@ RULES = [
     Rule(_CLASH, _GMM, _NOT_IN_GMM),
     Rule(_USE_CLUSTER, _GMM, _vcovs(lambda v: v is not COVARIANCES[DEFAULT_COVARIANCE])),
     Rule("--cluster takes one column in {0[0]}. Choose one.", _GMM, TWO_CLUSTERS),
-    Rule(_USE_CLUSTER, ["diagnose", "sensitivity"], "--vcov cr3"),
+    Rule(_USE_CLUSTER, ["diagnose", "sensitivity"], _NOT_LINEAR),
     Rule(
         "{0} is for --family poisson. Choose another --vcov for a linear model.",
-        "--vcov cr3",
+        _NOT_LINEAR,
         unless=[POISSON],
     ),
     Rule(
@@ -172,7 +175,11 @@ RULES = [
     Rule("{0} applies only with --ar1. Add that, or remove it.", "--rho", unless=["--ar1"]),
     # What each covariance takes and needs.
     Rule(_CLASH, _UNCLUSTERED, "--cluster", unless=_ALWAYS_DRAWN),
-    Rule("--cluster takes one column under {1}. Choose one.", TWO_CLUSTERS, [*_CR2, "--vcov cr3"]),
+    Rule(
+        "--cluster takes one column under {1}. Choose one.",
+        TWO_CLUSTERS,
+        _vcovs(lambda v: v.adjusts_residuals),
+    ),
     Rule(_IS_DRAWN + "one of them.", _DYADIC, _ALWAYS_DRAWN),
     Rule(
         "--cluster takes one column under the jackknife or bootstrap. Choose one.",
@@ -191,7 +198,7 @@ RULES = [
         unless=_vcovs(lambda v: "pcse" in v.takes),
     ),
     Rule(
-        "{0[0]} applies only to --vcov bootstrap, pretest and shrink. Remove it.",
+        f"{{0[0]}} applies only to {and_list(_DRAWN + _ALWAYS_DRAWN)}. Remove it.",
         ["--reps", "--seed"],
         unless=_DRAWN + _ALWAYS_DRAWN,
     ),

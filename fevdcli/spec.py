@@ -67,7 +67,7 @@ class Spec:
     models: tuple[str, ...] = setting(
         "list",
         f"The models to show, as in fe,fevd,ht. Choose from {', '.join(MODELS)}; the first five "
-        "are the default.",
+        f"are the default, or {', '.join(FAMILIES['poisson'])} under --family poisson.",
         "MODELS",
         choices=MODELS,
     )

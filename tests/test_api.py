@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import FLAGS, ROLES, X, close, panel, quietly, same_models
+from support import FLAGS, ROLES, X, close, dynamic, panel, quietly, same_models
 
 import fevdcli
 from fevdcli.commands.declarations import COMMANDS
@@ -151,3 +151,11 @@ def test_a_result_comes_back_from_a_process_pool():
         result = pool.submit(fevdcli.fit, "fevd", panel(), **ROLES).result()
     here = fevdcli.fit("fevd", panel(), **ROLES)["fevd"]
     assert result["fevd"].coef.equals(here.coef) and result["fevd"].fitted().equals(here.fitted())
+
+
+def test_fitted_values_of_a_model_with_a_hyphen_in_its_name():
+    frame, settings = dynamic(), {"y": "y", "id": "id", "time": "t", "x": "L.y,x1"}
+    beside = fevdcli.compare(frame, models="fe,diff-gmm", **settings)["diff-gmm"].fitted()
+    alone = fevdcli.fit("diff-gmm", frame, **settings)["diff-gmm"].fitted()
+    assert "fitted" in beside
+    pd.testing.assert_frame_equal(beside, alone)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..inference.covariances.formulas import cluster_correction
 from ..inference.fit import Fit
 from ..inference.fitted import Fitted
+from ..inference.groupings import n_distinct
 from ..panel.panel import Panel
 from ..passes.blocks import Block
 from ..passes.folds import collect
@@ -98,7 +99,7 @@ def _error_ratios(panel: Panel, fits: Mapping[str, Fit], with_units: bool) -> di
     rows = rows.take(np.flatnonzero(~singletons(_factors(rows, with_units), MOST_PEELINGS)))
     if not len(rows):
         return {}
-    n_clusters = min(int(np.count_nonzero(np.bincount(codes))) for codes in _clusterings(rows))
+    n_clusters = min(map(n_distinct, _clusterings(rows)))
     rank, ratios = cache(partial(_unnested_rank, rows)), {}
     for title, fit in fits.items():
         assert fit.scores is not None

@@ -7,7 +7,7 @@ from ..catalog import DELTA, MODELS
 from ..errors import InputError, listing
 from ..linear.problem import Problem
 from ..linear.regression import regress
-from ..models.parts.invariant_combinations import in_levels
+from ..models.parts.invariant_combinations import pooled_regression
 from ..panel.moments import CONSTANT
 from ..panel.panel import Panel
 from ..panel.roles import ColumnRoles
@@ -74,7 +74,7 @@ def _with_z_that_stage_2_can_estimate(
         problem = Problem(panel, roles)
         space, columns = problem.pooled, [CONSTANT, *roles.invariant(roles.z), *rare]
         by_means = regress(space, space.between([roles.y]), space.between(columns))
-        lost = in_levels(problem, columns).kept & ~by_means.kept
+        lost = pooled_regression(problem, columns).kept & ~by_means.kept
         terms = {variables[c].term for c in rare if lost[columns.index(c)]}
         if not terms:
             break

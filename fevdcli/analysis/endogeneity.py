@@ -11,7 +11,7 @@ from ..terms.meaning import dated_columns
 from ..terms.roles import Variable
 from ..terms.syntax import Node
 from ..transformations.steps import is_corrected
-from .records import DEFAULT_ENDOG
+from .records import DEFAULT_ENDOG, NO_X_IN_ENDOG
 from .settling import fits_hausman_taylor
 
 
@@ -56,9 +56,8 @@ def _on_endog(spec: Spec, variables: Sequence[Variable], roles: ColumnRoles) -> 
     if roles.listed_x and set(roles.listed_x).isdisjoint(roles.endog):
         whole = endog_flag(variables, [*roles.listed_x, *roles.endog])
         notes.append(
-            "--endog names none of --x, so HT takes all of --x as uncorrelated with the unit "
-            f"effect. To assume less, start from {whole} and take out only the x that you can "
-            "defend as exogenous."
+            f"{NO_X_IN_ENDOG} To assume less, start from {whole} and take out only the x that "
+            "you can defend as exogenous."
         )
     return notes
 

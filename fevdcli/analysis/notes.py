@@ -15,7 +15,7 @@ from .dynamic_remedies import remedy_for_lags
 from .dynamics import lag_weights, ready_made_notes
 from .gmm_notes import idle_endog_notes
 from .omitted_effects import common_trend_notes
-from .outcome import outcome_notes
+from .outcome_notes import outcome_notes
 from .records import UNLIKE_XTHTAYLOR
 from .remedies import (
     lag_biased,
@@ -42,6 +42,11 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
     for own in dict.fromkeys(fitted.panel for fitted in models.values()):
         notes += casewise_warnings(spec, own)
     notes += style_notes(spec, panel, models) + common_trend_notes(study.problem, models)
+    return notes + _on_flags(study, models) + _on_models(study, models)
+
+
+def _on_flags(study: Study, models: dict[str, Fitted]) -> list[str]:
+    spec, panel, notes = study.spec, study.panel, []
     declared = list(map(spec.model, models))
     if any(model.third_stage for model in declared) and spec.fevd_se in THIRD_STAGE_ERRORS:
         notes.append(
@@ -61,7 +66,12 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
             "--rho unit is for replicating published work. Each unit's rho rests on few periods, "
             "which the standard errors ignore, so they are smaller than they should be."
         )
-    shared = defaultdict(list)
+    return notes
+
+
+def _on_models(study: Study, models: dict[str, Fitted]) -> list[str]:
+    """Each once, after the titles of the models that it concerns."""
+    spec, shared = study.spec, defaultdict(list)
     for name, fitted in models.items():
         title = spec.model(name).title
         for reason, wording in _OMISSIONS.items():
@@ -78,7 +88,7 @@ def run_notes(study: Study, models: dict[str, Fitted]) -> list[str]:
             *_no_long_run(study, fitted),
         ):
             shared[note].append(title)
-    return notes + [f"{listing(titles, 15)}: {note}." for note, titles in shared.items()]
+    return [f"{listing(titles, 15)}: {note}." for note, titles in shared.items()]
 
 
 def casewise_warnings(spec: Spec, panel: Panel) -> list[str]:

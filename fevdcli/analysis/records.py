@@ -13,6 +13,9 @@ from ..spec import Spec
 
 Number = float | int | None
 # These two notes call for no decision, so they stand beneath a table and not on standard error.
+NO_X_IN_ENDOG = (
+    "--endog names none of --x, so HT takes all of --x as uncorrelated with the unit effect."
+)
 DEFAULT_ENDOG = (
     "No --endog was given, so HT takes every time-varying regressor as correlated with the unit "
     "effect, and every --z as exogenous."

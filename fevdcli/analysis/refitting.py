@@ -88,7 +88,7 @@ class Refits:
         problem, spec = self.problem, self.problem.spec
         models = map(spec.model, self.fits)
         # Unscaled means, and each period's values, are more than the means times a weight.
-        special = any(model.needs_balance or model.needs_instruments for model in models)
+        special = any(model.needs_balance or model.unscaled_means for model in models)
         redraw: Redraw = (
             RowRedraw(problem, self.ranks)
             if self.needs_rows

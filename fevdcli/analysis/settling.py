@@ -49,8 +49,8 @@ def settle(spec: Spec, command: str) -> tuple[Spec, list[str]]:
     spec, notes = replace(spec, vcov=covariance_name(spec.vcov)), []
     if covariance_kind(spec.vcov).dyadic and len(spec.id) == 2 and len(spec.cluster) not in (0, 2):
         notes.append(
-            f"--cluster {spec.cluster[0]} is set aside: --vcov {spec.vcov} joins all the rows that "
-            f"share a member of {' or '.join(spec.id)}."
+            f"--cluster {','.join(spec.cluster)} is set aside: --vcov {spec.vcov} joins all the "
+            f"rows that share a member of {' or '.join(spec.id)}."
         )
         spec = replace(spec, cluster=())
     models = [command] if command in MODELS else list(dict.fromkeys(spec.models))

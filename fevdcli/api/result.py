@@ -31,9 +31,9 @@ class FittedValues:
         self._all: pd.DataFrame | None = None
 
     def of(self, model: str) -> "pd.DataFrame":
-        if self._job.command == "table" or (
-            isinstance(self._job.data, str) and self._job.data == "-"
-        ):
+        from ..commands.compare.fitted_values import column_suffix
+
+        if self._job.reads_results or (isinstance(self._job.data, str) and self._job.data == "-"):
             raise InputError(
                 "fitted() needs the data, which a table or a pipe does not keep. "
                 "Call it on a result of fit or compare, made from a file or a DataFrame."
@@ -43,7 +43,7 @@ class FittedValues:
         spec = self._document["spec"]
         columns = list(self._all)
         count = len(spec["id"]) + (1 if spec["time"] else 0)
-        suffix = "" if spec["models"] == [model] else f"_{model}"
+        suffix = column_suffix(model, spec["models"])
         names = {name: name for name in columns[:count] if name not in self._all.index.names}
         names |= {
             name: name.removesuffix(suffix) for name in columns[count:] if name.endswith(suffix)

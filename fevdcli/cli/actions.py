@@ -93,7 +93,7 @@ def run_specs(spec: str, words: list[str] | None) -> int:
 
 def _run_spec(spec: Path, jobs: dict[str, Job], names: list[str]) -> int:
     whole_path = spec.resolve()
-    in_order = sorted(names or jobs, key=lambda name: jobs[name].command == "table")
+    in_order = sorted(names or jobs, key=lambda name: jobs[name].reads_results)
     chosen = {name: jobs[name] for name in in_order}  # a table follows the results that it shows
     worst, unwritten = 0, list[Path]()
     with chdir(whole_path.parent):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..catalog import COVARIANCES
-from ..combinations import go_together
+from ..combinations import POISSON, go_together
 from ..commands.declarations import COMMANDS, JOB_COMMANDS
 from ..errors import InputError
 from ..settings import Setting, flag
@@ -29,7 +29,8 @@ def is_shown(command: str, name: str) -> bool:
     if declared.group is not Spec or name == "save_spec":
         return name in (*declared.takes, *declared.own_flags, "save_spec")
     vcovs = (f"--vcov {kind}" for kind in COVARIANCES)
-    return name in declared.takes and any(go_together(command, flag(name), one) for one in vcovs)
+    choice = POISSON if name == "family" else flag(name)  # its only value besides the default
+    return name in declared.takes and any(go_together(command, choice, one) for one in vcovs)
 
 
 def spellings(name: str) -> list[str]:

@@ -200,7 +200,9 @@ COMMANDS = {
         "values of other variables, as Stata's margins, dydx() at() does. For a factor it gives "
         "the change from the base to each other level. It takes the model flags of compare.",
         common=("y", "id", "x", "z", "models", "effect", "at", "plot"),
-        flag_help={"models": "The models, as in fe,fevd. Default: pols, fe, fevd and ht."},
+        flag_help={
+            "models": "The models, as in fe,fevd. Default: pols, fe, fevd and, if linear, ht."
+        },
         group=Spec,
         takes=(
             *_all_but(Spec, "correlation", "by", "correlate", "wald", "lincom"),

@@ -40,13 +40,13 @@ def make_job(command: str, data: Any, values: Mapping[str, Any]) -> Job:
             raise InputError(f"{flag(name)} does not apply to {command}. {advice}.")
     (argument,) = declared.arguments
     if argument.setting and (data is not None or not spec.name):
-        raise InputError(f"replicate takes no data, but a name: {', '.join(REPLICATIONS)}.")
+        raise InputError(f"{command} takes no data, but a name: {', '.join(REPLICATIONS)}.")
     if data is None and not (argument.optional or argument.setting):
         raise InputError(f"{command} needs data. Give the path of a file.")
     if not argument.many:
         return Job(command, _expanded(data), spec, display)
     if not data:
-        raise InputError("table needs results. Name the JSON files that --output saved.")
+        raise InputError(f"{command} needs results. Name the JSON files that --output saved.")
     results = data if isinstance(data, list | tuple) else [data]
     return Job(command, [_expanded(result) for result in results], spec, display)
 

@@ -121,7 +121,7 @@ def spec_text(job: Job, path: Path) -> str:
             return Path(target).as_posix()
         return f"./{route}" if route.startswith("~") else route
 
-    data = {} if job.data is None else {"results" if job.command == "table" else "data": job.data}
+    data = {} if job.data is None else {"results" if job.reads_results else "data": job.data}
     values: dict[str, Any] = {"command": job.command} | data | given(job.spec) | given(job.display)
     for name in set(_PATH_KEYS) & set(values):
         value = values[name]

@@ -44,8 +44,12 @@ class Dummies:
 
     def on_rows(self, alpha: Array, rows: Array | slice = slice(None)) -> Array:
         """Dα, as (K, rows) values."""
-        pairs = zip(self.by_factor(alpha), self.factors, strict=True)
-        parts = (np.ascontiguousarray(own.T).take(codes[rows], axis=1) for own, codes in pairs)
+        return self.on_levels(alpha, [codes[rows] for codes in self.factors])
+
+    def on_levels(self, alpha: Array, factors: Sequence[Array]) -> Array:
+        """Dα, on any rows whose levels are given."""
+        pairs = zip(self.by_factor(alpha), factors, strict=True)
+        parts = (np.ascontiguousarray(own.T).take(codes, axis=1) for own, codes in pairs)
         return np.asarray(reduce(operator.iadd, parts))
 
     @cached_property

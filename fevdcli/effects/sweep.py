@@ -1,10 +1,9 @@
 """The rows in memory, and the absorbed effects swept out of them."""
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, contextmanager
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from threading import Lock
 
 import numpy as np
@@ -22,8 +21,6 @@ from .solver import SMALLEST_EIGENVALUE, NormalEquations
 from .within import WithinDummies
 
 _ANNOUNCED_MEGABYTES = 500
-_MOST_EXACT_UNITS = 200
-_PROBED_UNITS = 5000  # probes times units
 
 
 class _Iterations:
@@ -139,12 +136,7 @@ class Sweep:
 
     def effects_on(self, block: Block, alpha: Array) -> Array:
         """Dα on a block, (K, rows), for (levels, K) effects."""
-        by_factor = self.dummies.by_factor(alpha)
-        parts = (
-            np.ascontiguousarray(own.T).take(codes, axis=1)
-            for own, codes in zip(by_factor, block.effects, strict=True)
-        )
-        return block.scaled(reduce(operator.iadd, parts))
+        return block.scaled(self.dummies.on_levels(alpha, block.effects))
 
     def effect_means(self, alpha: Array) -> Array:
         """The unit means of Dα, for (levels, K) effects."""
@@ -201,31 +193,3 @@ class Sweep:
         right = self._net_of_units.level_sums(shares)
         alpha = self._within.solve(right, np.sqrt(self.size @ shares**2), tolerance)
         return alpha, alpha.T @ self._within.times(alpha)
-
-    def traces(self, z_means: Array) -> tuple[float, float]:
-        """The effects' parts of the two traces in FEVD's σu²: tr((D'QD)⁺D'P·M_Z·PD), and
-        Σ T_i·H_ii for the leverages H of S, less that of the constant, which S spans.
-
-        A small panel gets them exactly. In a larger one they are small beside the other terms,
-        and come from random signs, dealt in the order of the ids (Hutchinson's estimator).
-        """
-        size, count = self.size, max(1, _PROBED_UNITS // len(self.size))
-        if len(size) <= _MOST_EXACT_UNITS:
-            probes = np.eye(len(size))
-        else:
-            assert self.panel.unit_ranks is not None
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(size), count))
-            probes = signs[self.panel.unit_ranks()] / np.sqrt(count)
-        root = np.sqrt(size)[:, None]
-        on_s = self.between_effects(probes / root, size) * root
-        leverage = size.mean() * self.between_rank + (size - size.mean()) @ (probes * on_s).sum(
-            axis=1
-        )
-        leverage -= size @ size / size.sum()
-        left = probes - on_s
-        lengths = np.sqrt(size @ z_means**2)  # or lstsq would take a small z for rounding
-        Z = z_means[:, lengths > 0] / lengths[lengths > 0] * root
-        left -= Z @ np.linalg.lstsq(Z, left)[0]
-        # A probe that S spans leaves only rounding error, which no tolerance could be met for.
-        left = left[:, np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(probes, axis=0)]
-        return float(np.trace(self.leaks(left / root, size, 1e-5)[1])), float(leverage)

@@ -1,1 +1,1 @@
-"""Covariances, tests of restrictions and cautions. They read a `Fit`, and know no model."""
+"""Covariances, tests of restrictions and cautions. They read only a `Fit` and its evidence."""

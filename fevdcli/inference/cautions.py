@@ -30,7 +30,7 @@ ARBITRARY = (
     "period dummy, and its value depends on which of them is omitted. Remove one of the two."
 )
 ONE_CLUSTER = "One cluster alone identifies this estimate, so no interval for it can be trusted."
-NEARLY_SPANNED = (
+ONLY_ROUNDING = (
     "The absorbed effects explain over 99.9% of this variable, and the rest may be only rounding "
     "in the data. If so, remove it."
 )
@@ -38,10 +38,11 @@ ENDOGENOUS_RARE = (
     "This estimate differs from FE's at the 5% level, so the variable looks correlated with the "
     "unit effect. Move it to --x."
 )
+ANDERSON_RUBIN = "the Anderson-Rubin"  # margins adds where to find it
 CHOSEN_BY_DATA = (
     "This estimate partly assumes that the variable is exogenous, so it may be biased and its "
     "interval too short. "
-    "Use the Anderson-Rubin set of the ht model."
+    f"Use {ANDERSON_RUBIN} set of the ht model."
 )
 B_TAKEN_AS_KNOWN = (
     "Stage 2 takes the slopes of FE as known, so this standard error is too small. "
@@ -149,7 +150,7 @@ class Cautions:
             yield from self._of_gmm(details.gmm)
         if evidence.on_one_cluster is not None:
             yield evidence.on_one_cluster, ONE_CLUSTER + NO_TEST
-        yield named(details.nearly_spanned), NEARLY_SPANNED
+        yield named(details.nearly_spanned), ONLY_ROUNDING
         if self._model.fit.bias_corrected:
             if (serial := details.tests.get("serial_dynamic")) and serial.p < TEST_LEVEL:
                 yield named(self._lag_biased), SERIAL_ERRORS
@@ -166,7 +167,7 @@ class Cautions:
         for tests in evidence.instruments.tests:
             weak = [one.term for one in tests.strengths if one.is_weak]
             remedy = "test" if tests.accepted is None else "set"
-            yield named(weak), f"{_WEAK} Rely on the Anderson-Rubin {remedy}."
+            yield named(weak), f"{_WEAK} Rely on {ANDERSON_RUBIN} {remedy}."
             for one in (one for one in tests.strengths if one.why_undefined):
                 yield self._names == one.term, f"{_UNJUDGED}, since {one.why_undefined}."
         if (valid := evidence.errors_allowing_for_b) is not None:

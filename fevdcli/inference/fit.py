@@ -81,7 +81,7 @@ class Influence(Protocol):
     def only(self, terms: Array) -> "Influence": ...
 
 
-class Leverage(Protocol):
+class LeverageCorrection(Protocol):
     """Of a model whose clustered errors can be corrected by CR3."""
 
     def cr3(self, groups: Groupings) -> Covariance:
@@ -133,7 +133,7 @@ class Fit:
     by_unit: Callable[[], dict[str, Array]] = dict  # the unit effects and their kin
     by_row: Callable[[], ByRow] | None = None  # the sum of the absorbed effects, or all of them
     influence: Influence | None = None
-    leverage: Leverage | None = None
+    leverage: LeverageCorrection | None = None
     test_instruments: InstrumentTesting | None = None
     bias_corrected: bool = False
     exact: Sequence[str] = ()  # terms fixed by algebra, which have no sampling error

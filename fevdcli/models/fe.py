@@ -15,13 +15,17 @@ from ..linear.problem import Problem, shared
 from ..panel.moments import CONSTANT
 
 
-@shared
-def within_equation(problem: Problem) -> Equation:
-    """OLS of Qy + ȳ on [1, QX + x̄]. The grand means give Stata's constant."""
+def require_repeated_rows(problem: Problem) -> None:
     require(
         problem.moments.n_rows > problem.moments.n_units,
         "every unit has one row, so nothing varies within units. Check --id",
     )
+
+
+@shared
+def within_equation(problem: Problem) -> Equation:
+    """OLS of Qy + ȳ on [1, QX + x̄]. The grand means give Stata's constant."""
+    require_repeated_rows(problem)
     require_moving_outcome(problem)
     roles, space = problem.roles, problem.pooled
 

@@ -25,7 +25,7 @@ def _hash(words: Array) -> Array:
     for place in range(words.shape[1]):
         mixed = words[:, place] * _GOLDEN
         mixed ^= mixed >> np.uint64(29)
-        mixed *= np.uint64((0xBF58476D1CE4E5B9 * (2 * place + 1)) % 2**64)
+        mixed *= np.uint64(pow(0xBF58476D1CE4E5B9, place + 1, 2**64))
         total += mixed
     return total
 

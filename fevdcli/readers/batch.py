@@ -13,6 +13,7 @@ from ..errors import InputError, excerpt
 from . import cells
 from .facts import SourceFacts
 
+DAYS_FROM_1960_TO_1970 = 3653  # Stata counts its dates from the first, and Arrow from the second
 Columns = dict[str, pa.Array]
 
 

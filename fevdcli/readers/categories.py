@@ -15,7 +15,7 @@ def is_ordered(kind: pa.DataType) -> bool:
     return bool(pa.types.is_dictionary(kind) and kind.ordered)
 
 
-def merged_order(orders: Sequence[pa.Array]) -> list[str]:
+def merged_categories(orders: Sequence[pa.Array]) -> list[str]:
     """One order that agrees with all of these; a part of a file may list only what it holds."""
     sorter = TopologicalSorter[str]()
     for order in orders:

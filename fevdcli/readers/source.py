@@ -17,7 +17,7 @@ from ..errors import FevdError, InputError
 from ..passes import progress
 from . import cells
 from .batch import Batch, Columns, is_numeric
-from .categories import merged_order
+from .categories import merged_categories
 from .facts import SourceFacts
 
 BATCH_ROWS = 1 << 17
@@ -77,7 +77,7 @@ class Source(SourceFacts):
         """The categories of each ordered categorical column, in order and spelled as its keys."""
         with blaming(self.name, self.kind):
             orders = self._category_orders()
-        return {name: merged_order(found) for name, found in orders.items() if found}
+        return {name: merged_categories(found) for name, found in orders.items() if found}
 
     def _category_orders(self) -> dict[str, list[pa.Array]]:
         """Each ordered column's categories, as often as the file lists them."""

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from ..arrays import from_numpy
 from . import source
-from .batch import Columns
+from .batch import DAYS_FROM_1960_TO_1970, Columns
 from .cells import respelled
 from .frames import series_array
 from .locate import Scratch
@@ -22,7 +22,6 @@ from .statistical import StatisticalSource
 from .text.chunks import WINDOWS_1252
 
 _CHUNK_CELLS = 1 << 21
-_DAYS_FROM_1960_TO_1970 = 3653
 
 
 class StataSource(StatisticalSource):
@@ -64,7 +63,7 @@ class StataSource(StatisticalSource):
         single = self._meta.readstat_variable_types[name] == "float"
         values = series.to_numpy(np.float32 if single else np.float64)
         if self.period_formats.get(name) == "d" and name not in numeric:
-            days = np.floor(np.nan_to_num(values)) - _DAYS_FROM_1960_TO_1970
+            days = np.floor(np.nan_to_num(values)) - DAYS_FROM_1960_TO_1970
             return from_numpy(days.astype(np.int32), ~np.isnan(values), pa.date32())
         return from_numpy(values)
 

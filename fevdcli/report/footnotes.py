@@ -9,7 +9,7 @@ from ..errors import and_list
 from ..spec import Spec
 from .columns import TableColumn
 from .daggers import ShownCaution, caution_notes
-from .differences import differences
+from .differing_settings import differences
 from .display import Display
 from .gmm_parts import gmm_footnotes
 from .lineup import Lineup, by_column, find_term

@@ -1,4 +1,4 @@
-"""Figures of estimates and of variation."""
+"""Figures of estimates."""
 
 from typing import Any
 

@@ -13,7 +13,7 @@ from ..terms.syntax import Node
 from .ordering import unit_codes
 from .sample import Sample
 
-MAX_PERIODS = 2000
+MAX_GMM_PERIODS = 2000
 _ANNOUNCED_MEGABYTES = 1000
 
 
@@ -22,11 +22,12 @@ def read_histories(sample: Sample, panel: Panel, variables: Sequence[Node]) -> H
     assert periods is not None
     line = periods.line("GMM")
     shape = panel.n_codes, int(line[panel.observed_periods[-1]]) + 1
-    if shape[1] > MAX_PERIODS:
+    if shape[1] > MAX_GMM_PERIODS:
         raise InputError(
-            f"GMM takes at most {MAX_PERIODS:,} periods, and {periods.column} spans {shape[1]:,} "
-            f"steps of {periods.step}. If its values are unevenly spaced, add --calendar observed. "
-            "If the panel is that long, use fevd fevd, whose bias is then negligible."
+            f"GMM takes at most {MAX_GMM_PERIODS:,} periods, and {periods.column} spans "
+            f"{shape[1]:,} steps of {periods.step}. If its values are unevenly spaced, add "
+            "--calendar observed. If the panel is that long, use fevd fevd, whose bias is then "
+            "negligible."
         )
     megabytes = 8 * (len(variables) + 1) * shape[0] * shape[1] >> 20
     what = f"GMM holds its instruments for {shape[0]:,} units in {shape[1]:,} periods."

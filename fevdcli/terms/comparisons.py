@@ -15,6 +15,7 @@ import pyarrow as pa
 from ..arrays import Array, as_text, from_texts, present, to_numpy
 from ..errors import InputError, excerpt, listing
 from ..passes import arrow_compute as pc
+from ..readers.batch import DAYS_FROM_1960_TO_1970
 from ..readers.cells import is_number
 from ..readers.facts import recoded_labels
 from ..readers.source import Source
@@ -61,7 +62,7 @@ def _stata_periods(letter: str, keys: pa.Array) -> Stretches:
         spans = [dates.period_span(1960 + year, letter, part + 1) for year, part in periods]
         return _looked_up(codes, _stretches(spans), keys)
     length = _DAY if letter == "d" else 1000
-    first = np.floor(to_numpy(keys, np.nan).astype(float)) * length - 3653 * _DAY
+    first = np.floor(to_numpy(keys, np.nan).astype(float)) * length - DAYS_FROM_1960_TO_1970 * _DAY
     return np.stack([first, first + (length - 1)])
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..arrays import Array, from_numpy, from_texts, present, take, to_numpy
 from ..errors import InputError, suggestion
 from ..passes import arrow_compute as pc
-from ..readers.batch import Batch
+from ..readers.batch import DAYS_FROM_1960_TO_1970, Batch
 from ..readers.facts import SourceFacts
 from ..zones import as_strings
 from .comparisons import Side, compare
@@ -184,7 +184,7 @@ class Evaluator:
     def _column(self, column: str) -> Array:
         array = self.batch.arrays[column]
         if pa.types.is_date32(array.type) and column in self.batch.source.period_formats:
-            return to_numpy(array, np.nan) + 3653.0  # Stata's code counts days from 1960
+            return to_numpy(array, np.nan) + float(DAYS_FROM_1960_TO_1970)
         return self.batch.numbers(column)
 
     def _text(self, node: Node) -> pa.Array:

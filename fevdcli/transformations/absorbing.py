@@ -1,10 +1,13 @@
 """The panels on which the ordinary estimators give the numbers of explicit dummies.
 
-Each column v becomes v − Dα_v, with α_v from the within regression on D, and its unit mean is
-taken net of S, the time-invariant part of D. That settles b and g. The error in α̂ reaches a
-unit-level moment only through a few combinations of D, one for each unit-level instrument. Those
-*leaks* stay in the model as hidden regressors, so the usual formulas allow for α̂, and an
-over-identified HT can move it.
+D holds the dummies of the absorbed effects, and S is their time-invariant part. Each column v
+becomes v − Dα_v, with α_v from the within regression on D, and its unit mean is taken net of S.
+That settles b and g.
+
+The effects are estimated, so their error passes into the unit effects, and from there into g. It
+does so through one weighted sum of the dummies for each unit-level instrument. These sums, the
+*leaks*, stay in the regression without being printed. The standard errors then equal those of a
+regression with every dummy written out, and so do the estimates of an over-identified HT.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +20,7 @@ from ..algebra import orthogonalize
 from ..arrays import Array
 from ..effects.solver import NEARLY_SPANNED, SOLVER_NOISE
 from ..effects.sweep import Sweep
-from ..errors import EstimationError, listing, require
+from ..errors import listing, require
 from ..linear.problem import Absorbed, Problem, shared
 from ..models.parts.hausman_taylor import variance_components
 from ..models.parts.variance_components import components
@@ -27,6 +30,7 @@ from ..panel.roles import ColumnRoles
 from ..passes.blocks import Block
 from ..passes.folds import as_run
 from ..passes.parallel import at_once
+from .absorbed_traces import absorbed_traces
 
 _LEAK_TOLERANCE, _LOOSE_LEAK_TOLERANCE = 1e-9, 1e-6
 ColumnsOn = Callable[[Block], Array]  # a form's (columns, rows) values on a block of the sample
@@ -40,6 +44,18 @@ class AbsorbedForm:
     spanned: Sequence[int]  # the regressors of which the effects leave nothing
     nearly_spanned: Sequence[int]  # what is left of these may be how the file rounded them
     made_invariant: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _UnitMeans:
+    """Of the columns of a second stage."""
+
+    sources: list[int]  # the variable behind each column
+    unswept: Array  # the columns that keep the file's own values
+    whole: Array  # (N, columns)
+    net: Array  # less their projection on S
+    length: Array  # of `net`, for each variable
+    spanned: Array  # the variables of whose means S leaves nothing
 
 
 def _varying_only(panel: Panel, varying: Array) -> Panel:
@@ -153,62 +169,66 @@ class AbsorbedForms:
         problem.parts[variance_components] = settled
         return replace(form, problem=problem)
 
-    def _two_stage(self, weight: Array, with_traces: bool = False) -> AbsorbedForm:
-        sweep, roles = self.sweep, self._roles
+    def _within_leaving_unit_effects(self) -> AbsorbedForm:
+        """The within form, unless the effects leave a second stage nothing to work on."""
+        sweep = self.sweep
         within, hides = at_once(lambda: self.within, lambda: sweep.hides_a_combination)
-        if hides:
-            raise EstimationError(
-                f"a combination of the effects in --absorb ({listing(sweep.names)}) never changes "
-                "within a unit, as age less the year does, so the unit effects are arbitrary. "
-                "Move one of them to --x as a factor"
-            )
+        require(
+            not hides,
+            f"a combination of the effects in --absorb ({listing(sweep.names)}) never changes "
+            "within a unit, as age less the year does, so the unit effects are arbitrary. "
+            "Move one of them to --x as a factor",
+        )
         require(
             sweep.between_rank < len(sweep.size),
             f"the effects of --absorb ({listing(sweep.names)}) hold a dummy for every unit, so "
             "nothing is left between units. Absorb only effects that several units share",
         )
-        varied, still_varies = sweep.panel.moments.varying[:-1], within.problem.moments.varying[:-1]
+        return within
+
+    def _unit_means(self, x1: Sequence[int], weight: Array) -> _UnitMeans:
+        """Of every column, and then of a copy of each exogenous x in `x1`."""
+        sweep, roles, varied = self.sweep, self._roles, self.sweep.panel.moments.varying[:-1]
         # Instruments between units are the file's own values, not those net of D.
-        x1 = [c for c in roles.regressors if varied[c] and c not in roles.endog]
         of_x = set(roles.x) & set(roles.instrumented)
         as_read = [] if of_x else [c for c in roles.instruments if varied[c]]
-        width, sources = len(varied), [*range(len(varied)), *x1]
-        unswept = np.isin(np.arange(len(sources)), as_read) | (np.arange(len(sources)) >= width)
-        raw, swept = (m.means + m.centre for m in (sweep.panel.moments, within.problem.moments))
+        sources = [*range(len(varied)), *x1]
+        places = np.arange(len(sources))
+        unswept = np.isin(places, as_read) | (places >= len(varied))
+        raw, swept = (
+            m.means + m.centre for m in (sweep.panel.moments, self.within.problem.moments)
+        )
         means = np.where(unswept, raw[:, sources], swept[:, sources])
         net = means - sweep.between_effects(means, weight)
         left = np.sqrt(sweep.size @ net**2)
         spanned = left <= self._negligible(self._length)[sources]
         net[:, spanned] = 0
-        left, spanned = left[:width], spanned[:width]  # without the copies of X1
-        nearly = self._regressors(~spanned & ~still_varies & (left < NEARLY_SPANNED * self._length))
+        return _UnitMeans(sources, unswept, means, net, left[: len(varied)], spanned[: len(varied)])
+
+    def _two_stage(self, weight: Array, with_traces: bool = False) -> AbsorbedForm:
+        """For a second stage in which the units have this `weight`."""
+        sweep, roles, within = self.sweep, self._roles, self._within_leaving_unit_effects()
+        varied, still_varies = sweep.panel.moments.varying[:-1], within.problem.moments.varying[:-1]
+        x1 = [c for c in roles.regressors if varied[c] and c not in roles.endog]
+        means = self._unit_means(x1, weight)
+        sources, net, spanned = means.sources, means.net, means.spanned
+        copies = range(len(varied), len(sources))
 
         # Only an instrumented z has a use for what the effects leave of an instrument's means.
         means_used = not set(roles.z).isdisjoint(roles.instrumented)
         lost_instruments = ~still_varies & (spanned | (varied & (not means_used)))
         new_roles = without_instruments(self.roles_after(x1), lost_instruments)
-        unit_level = [*new_roles.z, *roles.instruments, *range(width, len(sources))]
+        unit_level = [*new_roles.z, *roles.instruments, *copies]
         if not self._has_full_rank(new_roles.x):  # a combination of them will join Z
             unit_level += new_roles.x
         # Only an over-identified model can move a leak's coefficient; otherwise errors alone do.
         tolerance = _LEAK_TOLERANCE if x1 or roles.instruments else _LOOSE_LEAK_TOLERANCE
         leaks = self._leaks(net[:, unit_level], weight, tolerance)
-        leak_effects = sweep.between_effects(sweep.effect_means(leaks), weight)
         hidden = list(range(len(sources), len(sources) + leaks.shape[1]))
-        varying = np.append(unswept | still_varies[sources], np.ones(len(hidden), bool))
+        varying = np.append(means.unswept | still_varies[sources], np.ones(len(hidden), bool))
+        columns_on = self._two_stage_columns(means, varying[: len(sources)], leaks, weight)
 
-        # What each unit's rows move by, or are set to where a column does not vary.
-        offsets = np.hstack([np.where(varying[: len(sources)], net - means, net), -leak_effects])
-
-        def columns_on(block: Block) -> Array:
-            values = block.scaled(block.units.broadcast(offsets[block.units.codes].T))
-            swept = within.columns_on(block)
-            for place in np.flatnonzero(varying[: len(sources)]):
-                values[place] += (block.values if unswept[place] else swept)[sources[place]]
-            values[len(sources) :] += sweep.effects_on(block, leaks)
-            return values
-
-        traces = cache(partial(sweep.traces, net[:, new_roles.z]))
+        traces = cache(partial(absorbed_traces, sweep, net[:, new_roles.z]))
         panel, _ = at_once(
             lambda: _varying_only(self._panel(columns_on, sources, len(hidden)), varying),
             lambda: with_traces and traces(),
@@ -218,14 +238,34 @@ class AbsorbedForms:
             names=[*new_roles.names, *(f"_leak{place}" for place in hidden)],
             x=[*new_roles.x, *hidden],
             endog=[*new_roles.endog, *hidden],
-            x1_as_read=range(width, width + len(x1)),
+            x1_as_read=copies,
         )
         absorbed = Absorbed(sweep.within_rank - len(hidden), sweep.between_rank - 1, hidden, traces)
+        problem = Problem(panel, new_roles, self._spec, absorbed)
         lost = self._regressors(spanned & ~still_varies)
         moved = [column for column in within.spanned if column not in lost]
-        problem = Problem(panel, new_roles, self._spec, absorbed)
-        nearly += within.nearly_spanned
+        little_left = ~spanned & ~still_varies & (means.length < NEARLY_SPANNED * self._length)
+        nearly = [*self._regressors(little_left), *within.nearly_spanned]
         return AbsorbedForm(problem, sweep.blocks, columns_on, lost, nearly, moved)
+
+    def _two_stage_columns(
+        self, means: _UnitMeans, varying: Array, leaks: Array, weight: Array
+    ) -> ColumnsOn:
+        """The within form's columns with their unit means net of S, and then the leaks."""
+        sweep, within, sources = self.sweep, self.within, means.sources
+        leak_effects = sweep.between_effects(sweep.effect_means(leaks), weight)
+        # What each unit's rows move by, or are set to where a column does not vary.
+        offsets = np.hstack([np.where(varying, means.net - means.whole, means.net), -leak_effects])
+
+        def columns_on(block: Block) -> Array:
+            values = block.scaled(block.units.broadcast(offsets[block.units.codes].T))
+            swept = within.columns_on(block)
+            for place in np.flatnonzero(varying):
+                values[place] += (block.values if means.unswept[place] else swept)[sources[place]]
+            values[len(sources) :] += sweep.effects_on(block, leaks)
+            return values
+
+        return columns_on
 
     def roles_after(self, copies: Sequence[int]) -> ColumnRoles:
         """An x that changes only as the effects do is time-invariant, and joins Z. It is a

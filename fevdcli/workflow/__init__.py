@@ -1,1 +1,1 @@
-"""Running a command that gives a result, and reading saved results."""
+"""What surrounds a command: its job, safe outputs, saved results and Dask."""

@@ -22,10 +22,15 @@ class Job:
     hashed: bool = False  # whether to record the data's SHA-256
     scanner: Any = None  # the connection to --scheduler
 
+    @property
+    def reads_results(self) -> bool:
+        """In place of data."""
+        return isinstance(self.data, list)
+
 
 def inputs_of(job: Job) -> list[str]:
     """The paths that a job reads: its data, or a table's results."""
-    if job.command != "table":
+    if not job.reads_results:
         return [job.data] if isinstance(job.data, str) else []
     names = (name for name in job.data if isinstance(name, str))
     return [str(path) for name in names for path in saved_files(name)]
@@ -45,8 +50,8 @@ def guard(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
 
 def guard_together(jobs: Sequence[Job], spec_file: Path) -> None:
     """As `guard`, but a table may read the results that the analyses write."""
-    analyses = [job for job in jobs if job.command != "table"]
-    tables = [job for job in jobs if job.command == "table"]
+    analyses = [job for job in jobs if not job.reads_results]
+    tables = [job for job in jobs if job.reads_results]
     data = [name for job in analyses for name in inputs_of(job)]
     guard([path for job in jobs for path in job.display.files()], [str(spec_file), *data])
     results = [name for job in tables for name in inputs_of(job)]

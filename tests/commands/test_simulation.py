@@ -250,3 +250,9 @@ def test_both_readings_of_pluemper_and_troegers_correlation(fevd):
     ours = {one["quantity"]: one["ours"] for one in found["comparisons"]}
     close([ours[f"corr {c}, u redrawn, over all rows"] for c in (0.5, 0.8)], [2.8, 3.8], 0.3)
     assert ours["corr 0.3, u redrawn"] < 0.5 < ours["corr 0.3, u redrawn, over all rows"]
+
+
+def test_a_simulation_says_where_fevd_se_has_no_effect(fevd):
+    line = "simulate --design breusch --models fevd --reps 3 --fevd-se stage3 --vcov"
+    assert "stage3 does not apply to --vcov cr2" in fevd(f"{line} cluster,cr2").err
+    assert "does not apply" not in fevd(f"{line} cluster").err

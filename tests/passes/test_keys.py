@@ -55,3 +55,10 @@ def test_whole_numbers_are_ranked_as_their_texts_are(lowest):
     codes = encoder.encode(list(map(pa.array, keys)))
     rows = [(len(str(a)), str(a), len(str(b)), str(b)) for a, b in keys.T]
     assert encoder.ranks()[codes].tolist() == [sorted(set(rows)).index(row) for row in rows]
+
+
+def test_pairs_of_small_numbers_are_numbered_as_they_appear():
+    """Or a sorted panel of pairs would pass for unsorted, and be held in memory."""
+    pairs = np.divmod(np.arange(300 * 300), 300)
+    codes = Encoder(["a", "b"]).encode([pa.array(side) for side in pairs])
+    assert codes.tolist() == list(range(300 * 300))

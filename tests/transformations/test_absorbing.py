@@ -159,7 +159,7 @@ def test_the_traces_of_a_large_panel_are_close_enough(monkeypatch):
         BASE | {"absorb": "a#t,b#t", "vcov": "classical", "models": ["fevd"]},
     )
     exact = compared(frame, **settings)["fevd"]
-    monkeypatch.setattr("fevdcli.effects.sweep._MOST_EXACT_UNITS", 0)
+    monkeypatch.setattr("fevdcli.transformations.absorbed_traces._MOST_EXACT_UNITS", 0)
     probed = compared(frame, **settings)["fevd"]
     close(column(probed, "se"), column(exact, "se"), 0.01)
     shuffled = compared(frame.sample(frac=1, random_state=1), **settings)["fevd"]

@@ -1,6 +1,6 @@
 """Fitted values, residuals and unit effects for each row of the sample."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import repeat
 
@@ -42,7 +42,7 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
             columns.append((periods.column, times.take(from_numpy(block.period))))
         fields = [described_field(source, name, keys.type) for name, keys in columns]
         for name, fitted in models.items():
-            suffix = f"_{name}".replace("-", "_") if study.spec.models != (name,) else ""
+            suffix = column_suffix(name, study.spec.models)
             effects = {kind: values[block.unit] for kind, values in by_unit[name].items()}
             effects |= {kind: values[block.rows] for kind, values in by_row.get(name, {}).items()}
             own_changes = changes if MODELS[name].differenced else None
@@ -54,6 +54,11 @@ def fitted_tables(study: Study, models: dict[str, Fitted]) -> Iterator[pa.Table]
             raise InputError(f"--save-fitted writes its own {repeated[0]}. Rename that column.")
         fields += [pa.field(name, values.type) for name, values in columns[len(fields) :]]
         yield pa.Table.from_arrays([values for _, values in columns], schema=pa.schema(fields))
+
+
+def column_suffix(model: str, models: Sequence[str]) -> str:
+    """It tells a model's columns from those of the others, in letters that Stata allows."""
+    return "" if list(models) == [model] else f"_{model}".replace("-", "_")
 
 
 def _on_every_row(rows: Array, columns: dict[str, Array], source: Source) -> dict[str, Array]:

@@ -36,6 +36,8 @@ class Diagnostic:
     if_rejected: str
     if_not: str
     allows_instruments: bool = False
+    allows_lags: bool = False  # of y, among the regressors
+    spoiled_by_period_effects: bool = False
     sweeps_effects: bool = False  # of --absorb, by itself; the others get them as dummies
 
 
@@ -46,6 +48,7 @@ DIAGNOSTICS = {
         "all unit effects are equal",
         "Units differ, so pooled OLS leaves their effects in its residuals.",
         "There is no evidence of unit effects.",
+        allows_lags=True,
         sweeps_effects=True,
     ),
     "f_periods": Diagnostic(
@@ -53,6 +56,7 @@ DIAGNOSTICS = {
         "all period effects are equal",
         "Periods differ, so the model needs their effects.",
         "There is no evidence of period effects.",
+        allows_lags=True,
         sweeps_effects=True,
     ),
     "breusch_pagan": Diagnostic(
@@ -60,6 +64,7 @@ DIAGNOSTICS = {
         "the unit effects have no variance",
         "There are unit effects.",
         "There is no evidence of unit effects.",
+        allows_lags=True,
     ),
     "hausman": Diagnostic(
         specification.hausman,
@@ -90,6 +95,8 @@ DIAGNOSTICS = {
         "the disturbances are uncorrelated across units",
         "The disturbances of different units move together.",
         "There is no evidence of common shocks.",
+        allows_lags=True,
+        spoiled_by_period_effects=True,
         allows_instruments=True,
     ),
     "heteroskedasticity": Diagnostic(
@@ -97,6 +104,7 @@ DIAGNOSTICS = {
         "the disturbances are normal with one variance in all units",
         "Variances differ between units, or the disturbances have heavy tails.",
         "Not rejected. In short panels the test is weak, however large its statistic.",
+        allows_lags=True,
         allows_instruments=True,
     ),
     "ht_overid": Diagnostic(
@@ -117,14 +125,6 @@ _DYNAMIC = Diagnostic(
     "the disturbances of the bias-corrected model have no serial correlation",
     "They are correlated over time, so --bias-correct does not hold. Try a further lag of y.",
     "There is no evidence of serial correlation. --bias-correct assumes that there is none.",
-)
-_NEED_STRICT_EXOGENEITY = (
-    "hausman",
-    "mundlak",
-    "mundlak_score",
-    "serial",
-    "ht_overid",
-    "z_exogeneity",
 )
 _IRRELEVANT = "the excluded instruments are irrelevant"
 
@@ -158,7 +158,7 @@ def _run(name: str, diagnostic: Diagnostic, problem: Problem, sandwich: Sandwich
     reading = diagnostic.if_rejected if statistic.p < SIGNIFICANCE else diagnostic.if_not
     if math.isnan(statistic.p):
         reading = "No p-value: the panel is too large to simulate one, and χ² would mislead."
-    elif name == "cross_dependence" and has_period_effects(problem):
+    elif diagnostic.spoiled_by_period_effects and has_period_effects(problem):
         reading = "Unreliable here, because the model has period effects."
     return TestResult.of(name, statistic, null=diagnostic.null, reading=reading, skipped=False)
 
@@ -228,7 +228,7 @@ def _anderson_rubin_reading(test: TestResult, found: InstrumentTests) -> str:
 
 
 def _beside_lags(test: TestResult) -> TestResult:
-    if test.test not in _NEED_STRICT_EXOGENEITY or test.extra["skipped"]:
+    if DIAGNOSTICS[test.test].allows_lags or test.extra["skipped"]:
         return test
     return replace(
         test, extra=test.extra | {"reading": "Not valid with a lag of y among the regressors."}
@@ -259,9 +259,9 @@ def _diagnosis(study: Study, provenance: Provenance) -> Diagnosis:
         _run(name, one, study.problem if one.sweeps_effects else problem, sandwich)
         for name, one in DIAGNOSTICS.items()
     ]
-    tests += _instrument_tests(problem, sandwich)
     if study.dynamics.columns:
         tests = [_beside_lags(test) for test in tests]
+    tests += _instrument_tests(problem, sandwich)
     if study.dynamics.lags and not study.dynamics.entangled:
         tests.append(_run("serial_dynamic", _DYNAMIC, problem, sandwich))
     if any(

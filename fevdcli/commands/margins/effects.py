@@ -14,8 +14,8 @@ from ...analysis.remedies import cautions_of
 from ...analysis.study import Study, opened_study
 from ...arrays import Array
 from ...catalog import MODELS, mean_term
-from ...errors import EstimationError, InputError, and_list, listing
-from ...inference.cautions import Cautions, is_moved
+from ...errors import EstimationError, InputError, and_list, listing, shell_word
+from ...inference.cautions import ANDERSON_RUBIN, Cautions, is_moved
 from ...inference.fitted import Fitted
 from ...spec import Spec
 from ...terms.meaning import dated_key
@@ -147,7 +147,7 @@ class _Model:
                 "changes. Report the size of the jump beside it."
             )
         if of_terms := self.cautions.of_combination(w):
-            yield of_terms + " fevd compare prints it." * ("Anderson-Rubin" in of_terms)
+            yield of_terms + " fevd compare prints it." * (ANDERSON_RUBIN in of_terms)
         if outside := [one.name for one, point in question.at.items() if point.is_outside]:
             yield (
                 f"This value of {and_list(outside)} lies outside the sample's range, so the effect "
@@ -185,7 +185,8 @@ class _Model:
 
 
 def _leaves_out(name: str, ready_made: Mapping[str, str]) -> str:
-    columns, terms = and_list(list(ready_made)), and_list(list(ready_made.values()))
+    quoted = [shell_word(term) if "^" in term else term for term in ready_made.values()]
+    columns, terms = and_list(list(ready_made)), and_list(quoted)
     partner = ", where NAME is a time-invariant column" if "#c.NAME" in terms else ""
     return (
         f"leaves out {columns}, which {'are' if len(ready_made) > 1 else 'is'} made "

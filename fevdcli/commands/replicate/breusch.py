@@ -68,7 +68,8 @@ def _theorems(result: Comparison) -> list[PaperFigure]:
 
 def table1(request: Request) -> Replication:
     as_published, display = _fit("cluster", "stage3"), Display(digits=request.digits)
-    fevd = {term.term: term for term in as_published.models[3].terms}
+    (model,) = (one for one in as_published.models if one.model == "fevd")
+    fevd = {term.term: term for term in model.terms}
     beside = [
         PaperFigure(f"FEVD {name} {field}", printed, getattr(fevd[name], field), None, digits=2)
         for name, pair in _PUBLISHED.items()

@@ -9,13 +9,13 @@ from typing import Any
 from ...report.figure import panels, series_style
 from ...report.table import Row, Table, label, number
 from ..describe.variation import THRESHOLDS
-from ..simulate.designs import FAMILIES
+from ..simulate.designs import DESIGNS
 from ..simulate.summary import Record, having, overtaking
 from ..simulate.views import title_of
 from .common import PaperFigure, Replication, Request, claim, comparison_table
 
 _DESIGN = "pluemper-troeger"
-_MODELS = FAMILIES[_DESIGN].models
+_MODELS = DESIGNS[_DESIGN].models
 _VARIANTS = {False: "u redrawn", True: "moments fixed"}
 _OVER_ROWS = "over all rows"
 _CORRELATIONS = [0, 0.15, 0.3, 0.5, 0.65, 0.8]

@@ -141,7 +141,7 @@ def _sensitivity(study: Study, provenance: Provenance, correlations: list[float]
     if isinstance(fitted, EstimationError):
         raise EstimationError(f"FEVD cannot be estimated: {fitted}.")
     roles, fit = fitted.roles, fitted.fit
-    if rare := roles.rarely_changing:
+    if rare := roles.rarely_changing:  # known only here, since --absorb can take the changes away
         raise InputError(
             f"sensitivity is for time-invariant --z, and {roles.listed(rare)} changes. "
             "Move it to --x."

@@ -20,7 +20,7 @@ from .parameters import SECOND_STAGE_ONLY
 GridPoint = Mapping[str, float]
 # Breusch et al.'s equation 23.
 TRUTH = {"x1": 0.5, "x2": 2.0, "x3": -1.5, "z1": -2.5, "z2": 1.8, "z3": 3.0}
-CONSTANT = 1.0
+TRUE_CONSTANT = 1.0
 RARE_BETWEEN_SD = 1.2
 
 
@@ -76,7 +76,9 @@ def _with_outcome(regressors: Array, error: Array) -> Array:
     """From (..., 6, N, T) and (count, N, T)."""
     values = np.empty((len(error), 7, *error.shape[1:]))
     values[:, 1:] = regressors
-    values[:, 0] = CONSTANT + np.einsum("k,...knt->...nt", list(TRUTH.values()), regressors) + error
+    values[:, 0] = (
+        TRUE_CONSTANT + np.einsum("k,...knt->...nt", list(TRUTH.values()), regressors) + error
+    )
     return values.reshape(len(error), 7, -1)
 
 
@@ -227,7 +229,7 @@ class Dynamic(_Balanced):
 
 
 @dataclass(frozen=True)
-class Family:
+class Design:
     process: Callable[[GridPoint], Process]
     grid: Mapping[str, tuple[float, ...]]  # the settings it has, with their defaults
     models: tuple[str, ...]
@@ -237,15 +239,15 @@ class Family:
 
 _CORRELATION = (-0.999, 0.999)
 _SIZES = {"n": (8, 1_000_000), "t": (2, 10_000)}
-FAMILIES = {
-    "breusch": Family(
+DESIGNS = {
+    "breusch": Design(
         Breusch,
         {"n": (30,), "t": (20,), "strength": (0.3, 0.6), "endogeneity": (0, 0.3, 0.6)},
         ("fevd", "ht", "pretest", "shrink"),
         ("z3",),
         _SIZES | {"strength": _CORRELATION, "endogeneity": (-100, 100)},
     ),
-    "pluemper-troeger": Family(
+    "pluemper-troeger": Design(
         PluemperTroeger,
         {
             "n": (30,),
@@ -259,14 +261,14 @@ FAMILIES = {
         _SIZES
         | {"endogeneity": _CORRELATION, "x_endogeneity": _CORRELATION, "ratio": (0.01, math.inf)},
     ),
-    "pliskin": Family(
+    "pliskin": Design(
         Pliskin,
         {"n": (30, 100, 300, 1000), "t": (5,), "strength": (0.5,), "endogeneity": (0.5,)},
         ("fe", SECOND_STAGE_ONLY),
         ("x",),
         _SIZES | {"strength": (-100, 100), "endogeneity": _CORRELATION},
     ),
-    "dynamic": Family(
+    "dynamic": Design(
         Dynamic,
         {
             "n": (100,),

@@ -6,22 +6,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...analysis.records import Provenance
+from ...analysis.records import DEFAULT_ENDOG, NO_X_IN_ENDOG, Provenance
 from ...analysis.study import opened_study
-from ...catalog import COVARIANCES, DEFAULT_COVARIANCE, MODELS, covariance_name, models_taking
+from ...catalog import COVARIANCES, MODELS, covariance_name, models_taking
+from ...combinations import go_together
 from ...errors import InputError, excerpt, listing
 from ...passes.parallel import steady_arithmetic
 from ...settings import flag, given
 from ...spec import DEFAULT_FEVD_SE, DEFAULT_SEED, Spec
 from . import own_panel
-from .designs import FAMILIES, GridPoint, Process
+from .designs import DESIGNS, GridPoint, Process
 from .experiment import DrawMapper, run_experiment
 from .parameters import (
     ABOUT_DATA,
     CORRECTED,
     DEFAULT_BOOTSTRAP_REPS,
     DEFAULT_REPS,
-    DESIGNS,
+    DESIGN_NAMES,
     GRID,
     SECOND_STAGE_ONLY,
     SimulationSpec,
@@ -82,13 +83,20 @@ def _needs_instruments(model: str) -> bool:
 
 
 def _supports(model: str, kind: str) -> bool:
-    if model in CORRECTED:
-        return COVARIANCES[kind].clustered and not COVARIANCES[kind].bias_reduced
     if model == SECOND_STAGE_ONLY:
         return not (COVARIANCES[kind].resamples or COVARIANCES[kind].bias_reduced)
-    if MODELS[model].is_gmm:
-        return kind == DEFAULT_COVARIANCE
-    return not (MODELS[model].uses_only_means and COVARIANCES[kind].needs_time)
+    chosen = [CORRECTED[model], "--bias-correct"] if model in CORRECTED else [model]
+    # Here a model that is always bootstrapped gives only its estimates under any other --vcov.
+    return MODELS[chosen[0]].always_bootstrap or go_together(*chosen, f"--vcov {kind}")
+
+
+def _unused_fevd_se(spec: SimulationSpec) -> list[str]:
+    option = f"--fevd-se {spec.fevd_se}"
+    return [
+        f"Warning: {option} does not apply to --vcov {kind}, so those rows are without it."
+        for kind in spec.vcov
+        if not go_together(f"--vcov {kind}", option)
+    ]
 
 
 def _settled(spec: SimulationSpec, default_models: tuple[str, ...]) -> SimulationSpec:
@@ -128,22 +136,22 @@ def _settled(spec: SimulationSpec, default_models: tuple[str, ...]) -> Simulatio
 
 def of_design(spec: SimulationSpec) -> Simulation:
     if not spec.design:
-        raise InputError(f"simulate needs DATA, or --design with one of {listing(DESIGNS)}.")
-    family = FAMILIES[spec.design]
+        raise InputError(f"simulate needs DATA, or --design with one of {listing(DESIGN_NAMES)}.")
+    design = DESIGNS[spec.design]
     fixable = spec.design == "pluemper-troeger"
-    foreign = [*ABOUT_DATA, *(n for n in GRID if n not in family.grid)]
+    foreign = [*ABOUT_DATA, *(n for n in GRID if n not in design.grid)]
     if not fixable:
         foreign.append("fixed_moments")
     _refuse(spec, foreign, f"--design {spec.design}")
-    spec, cells = _grid(_settled(spec, family.models), family.grid, family.limits)
+    spec, cells = _grid(_settled(spec, design.models), design.grid, design.limits)
     if max(cell["n"] * cell["t"] for cell in cells) > MAX_ROWS:
         raise InputError(f"--n times --t is over {MAX_ROWS:,} rows, the limit. Lower one of them.")
     settings: list[GridPoint] = [
         c | {"fixed_moments": spec.fixed_moments} if fixable else c for c in cells
     ]
     with steady_arithmetic():
-        processes = [family.process(setting) for setting in settings]
-    return Simulation(spec, settings, processes, family.focus)
+        processes = [design.process(setting) for setting in settings]
+    return Simulation(spec, settings, processes, design.focus, notes=_unused_fevd_se(spec))
 
 
 def of_data(data: Any, spec: SimulationSpec) -> Simulation:
@@ -165,8 +173,8 @@ def of_data(data: Any, spec: SimulationSpec) -> Simulation:
     rows = study.panel.moments.rows
     shape = {"n": len(rows), "t": float(rows.mean())}
     # The draws make every x outside --endog exogenous, so HT's assumptions need no note.
-    assumptions = ("No --endog", "--endog names none")
-    notes = [note for note in study.notes if not note.startswith(assumptions)] + notes
+    others = [note for note in study.notes if not note.startswith((DEFAULT_ENDOG, NO_X_IN_ENDOG))]
+    notes = others + notes + _unused_fevd_se(spec)
     return Simulation(
         replace(spec, y=study.spec.y, endog=tuple(roles.named(roles.endog))),
         [shape | cell for cell in cells],

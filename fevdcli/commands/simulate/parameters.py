@@ -6,9 +6,9 @@ from typing import Any
 
 from ...catalog import LINEAR, MODELS, VCOV_CHOICES, covariance_kind, models_taking
 from ...settings import as_field, setting, settings_of
-from ...spec import DEFAULT_SEED, SEEDS, Spec
+from ...spec import DEFAULT_SEED, FILE_SETTINGS, SEEDS, Spec
 
-DESIGNS = ("breusch", "pluemper-troeger", "pliskin", "dynamic")
+DESIGN_NAMES = ("breusch", "pluemper-troeger", "pliskin", "dynamic")
 REPLICATIONS = (
     "rodrigues",
     "greene",
@@ -35,7 +35,7 @@ SIMULATED_VCOVS = tuple(
 ABOUT_DATA = (
     *("y", "id", "time", "x", "z", "endog", "time_effects", "where", "ht_style"),
     *("gen", "min_rows", "balanced"),
-    *("sheet", "sep", "decimal", "encoding", "skip_rows", "na", "date_order", "calendar"),
+    *(*FILE_SETTINGS, "date_order", "calendar"),
 )
 # Each puts a setting in that section of the help.
 _of_experiment = partial(setting, section="Experiment")
@@ -63,7 +63,7 @@ def _seed() -> Any:
 @dataclass(frozen=True)
 class SimulationSpec:
     design: str | None = _of_experiment(
-        "text", f"The design: {', '.join(DESIGNS)}.", "NAME", choices=DESIGNS
+        "text", f"The design: {', '.join(DESIGN_NAMES)}.", "NAME", choices=DESIGN_NAMES
     )
     n: tuple[str, ...] = _grid("Numbers of units. Every combination of the lists is run.")
     t: tuple[str, ...] = _grid("Numbers of periods.")

@@ -94,7 +94,7 @@ def check_feasible(panel: Panel, kind: str) -> None:
     if COVARIANCES[kind].clustered and panel.n_clusters < 2:
         raise EstimationError(
             f"--vcov {kind} needs at least two clusters and the sample has one. "
-            "Change --cluster or --id, or use --vcov classical"
+            "Change --cluster or --id"
         )
     if panel.dyads and panel.dyads.count < 4:
         raise EstimationError(

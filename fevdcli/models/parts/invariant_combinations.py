@@ -15,7 +15,7 @@ from ...linear.regression import Regression, regress
 from ...panel.moments import CONSTANT
 
 
-def in_levels(problem: Problem, columns: Sequence[int]) -> Regression:
+def pooled_regression(problem: Problem, columns: Sequence[int]) -> Regression:
     """Pooled OLS, which tells what is collinear even with the differences between units."""
     space = problem.pooled
     return regress(space, space.whole([problem.roles.y]), space.whole(columns))
@@ -29,7 +29,9 @@ def invariant_combinations(problem: Problem, varying: Sequence[int]) -> tuple[li
     if within.kept.all():
         return [], np.zeros((len(varying), 0))
     spanning = [CONSTANT, *roles.invariant(roles.regressors)]
-    is_new = ~within.kept & in_levels(problem, [*spanning, *varying]).kept[..., len(spanning) :]
+    is_new = (
+        ~within.kept & pooled_regression(problem, [*spanning, *varying]).kept[..., len(spanning) :]
+    )
     places = np.flatnonzero(is_new.reshape(-1, len(varying)).any(axis=0))
     weights = (within.null_vectors * is_new[..., None, :])[..., places]
     return [varying[place] for place in places.tolist()], weights

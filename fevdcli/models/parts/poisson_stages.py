@@ -19,6 +19,7 @@ from ...inference.groupings import clusters_among
 from ...linear.problem import Problem, shared
 from ...panel.moments import CONSTANT
 from ...passes import progress
+from ..fe import require_repeated_rows
 
 _ANNOUNCED_MEGABYTES = 1000
 _CONVERGENCE_ERROR = 1e-9  # the share of y that a residual may be in a perfect fit
@@ -71,10 +72,7 @@ def pooled_design(problem: Problem) -> UsableDesign:
 @shared
 def within_regression(problem: Problem) -> Regression:
     roles, y = problem.roles, _outcome(problem)
-    require(
-        problem.moments.n_rows > problem.moments.n_units,
-        "every unit has one row, so nothing varies within units. Check --id",
-    )
+    require_repeated_rows(problem)
     design = _design(problem, roles.varying(roles.regressors), unit_effects=True)
     return design.regress(POISSON, y)
 

@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...linear.equation import coefficients, scores_of, uncentred
 from ...linear.regression import ErrorSource, Regression, regress
 from ...panel.moments import CONSTANT
-from .invariant_combinations import in_levels
+from .invariant_combinations import pooled_regression
 from .two_stages import Stages
 
 
@@ -65,7 +65,7 @@ def _regression(stages: Stages) -> Regression:
     roles, kept = problem.roles, stages.kept
     if roles.rarely_changing and not stages.first.regression.kept.all():
         # Stage 1 may have omitted an x for a rarely changing z, which here it can be told from.
-        kept = kept | (stages.is_x & in_levels(problem, stages.columns).kept)
+        kept = kept | (stages.is_x & pooled_regression(problem, stages.columns).kept)
     kept = kept[..., None, :]
     regressors = hstack(space.whole(stages.columns) * kept, stages.h[..., None])
     instruments = None

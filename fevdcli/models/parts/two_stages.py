@@ -25,7 +25,7 @@ from ...linear.scores import LinearScores, Product
 from ...linear.space import Space
 from ...panel.moments import CONSTANT
 from .hausman_taylor import too_few_instruments
-from .invariant_combinations import combination_notes, in_levels, invariant_combinations
+from .invariant_combinations import combination_notes, invariant_combinations, pooled_regression
 
 
 def two_stages(
@@ -192,7 +192,10 @@ class Stages:
         notes = [f"time-invariant instruments drop out ({roles.listed(unused)})"] if unused else []
         joined = second.kept[len(self.second.columns) :]
         notes += combination_notes(self.problem, roles.x, self.combinations * joined, unchanging)
-        in_means, in_rows = second.null_vectors, in_levels(self.problem, self.columns).null_vectors
+        in_means, in_rows = (
+            second.null_vectors,
+            pooled_regression(self.problem, self.columns).null_vectors,
+        )
         return Details(stats, notes, null_vectors=hstack(self._placement @ in_means, in_rows))
 
     @property

@@ -1,1 +1,1 @@
-"""A table in each format for people. Every module has a `render`, and knows only `table.py`."""
+"""A table in each format for people, with a `render` in the module of each format."""
