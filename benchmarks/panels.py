@@ -69,6 +69,19 @@ def panel(units, periods=10, kind="parquet", regressors=8, shuffled=False):
     return draft.rename(path)
 
 
+def long_panel(units, periods):
+    """The path of a panel in single precision, with two x and a z."""
+    path = FOLDER / f"long-{units}x{periods}.parquet"
+    if path.exists():
+        return path
+    FOLDER.mkdir(exist_ok=True)
+    schema = pa.schema({"id": pa.int32()} | dict.fromkeys(["y", "x1", "x2", "z1"], pa.float32()))
+    with pq.ParquetWriter(path.with_suffix(".draft"), schema, use_dictionary=["id", "z1"]) as file:
+        for piece in _pieces(units, periods, regressors=2):
+            file.write_table(piece.select(schema.names).cast(schema))
+    return path.with_suffix(".draft").rename(path)
+
+
 def gravity(countries=200, years=40, present=0.7):
     """The path of a trade panel with exporter-year, importer-year and pair effects."""
     path = FOLDER / f"gravity-{countries}x{years}.parquet"

@@ -20,6 +20,7 @@ from panels import (
     dynamic,
     flows,
     gravity,
+    long_panel,
     panel,
     traits,
     wide,
@@ -279,8 +280,10 @@ def growth(options):
 
 
 def scale(options):
+    narrow = ("--y", "y", "--id", "id", "--x", "x1,x2", "--z", "z1", "--format", "csv")
     dummies = ("--time", "t", "--time-effects")
     cases = {
+        "A billion rows, 1M units": lambda: [FEVD, "compare", long_panel(10**6, 1000), *narrow],
         "100M rows, 1M units": lambda: ours(panel(1_000_000, 100)),
         "10M rows, 100k units, CSV": lambda: ours(panel(100_000, 100, "csv")),
         "10M rows, 100k units, .dta": lambda: ours(panel(100_000, 100, "dta")),

@@ -49,9 +49,9 @@ def test_each_example_runs(fevd, command):
     [
         ("fe", "--endog --ht-style --fevd-se"),
         ("fevd", "--endog --ht-style"),
-        ("ht", "--instrumented --instruments --ar1 --rho --fevd-se"),
-        ("fd", "--endog --ht-style --fevd-se --ar1 --rho --bias-correct --scheduler"),
-        ("be", "--endog --ht-style --fevd-se --ar1 --rho --bias-correct --lags --pcse"),
+        ("ht", "--instrumented --instruments --ar1 --rho --fevd-se --family"),
+        ("fd", "--endog --ht-style --fevd-se --ar1 --rho --bias-correct --scheduler --family"),
+        ("be", "--endog --ht-style --fevd-se --ar1 --rho --bias-correct --lags --pcse --family"),
     ],
 )
 def test_help_leaves_out_what_a_command_refuses(fevd, command, hidden):

@@ -199,9 +199,9 @@ def test_an_effect_is_estimable_if_it_does_not_depend_on_what_was_omitted():
 @pytest.mark.parametrize(
     ("made", "term"),
     [
-        (lambda f: f.p**2 / 100, "p^2"),
-        (lambda f: (f.p - f.p.mean()) ** 2, "p^2"),
-        (lambda f: f.p**3, "p^3"),
+        (lambda f: f.p**2 / 100, '"p^2"'),
+        (lambda f: (f.p - f.p.mean()) ** 2, '"p^2"'),
+        (lambda f: f.p**3, '"p^3"'),
         (lambda f: np.log(f.p).round(3), "log(p)"),
         (lambda f: (f.p * f.z1).astype("float32"), "c.p#c.z1"),
         (lambda f: f.p * (f.k == 2), "c.p#i.k"),
