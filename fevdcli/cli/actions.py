@@ -129,6 +129,8 @@ def check_results(results: list[str], data: str | None, rtol: float, **values: A
         )
     worst = 0
     for path in paths:
+        if path != paths[0]:
+            streams.emit(b"\n")
         try:
             worst = max(worst, _check_result(path, data, rtol, display))
         except InputError as error:

@@ -21,14 +21,15 @@ _QUIET_SECONDS = 0.7
 
 
 def on_terminal(stream: TextIO | None) -> bool:
-    return stream is not None and stream.isatty()
+    """On Windows even NUL passes `isatty`, but only a console has a size."""
+    try:
+        return stream is not None and stream.isatty() and _terminal_width(stream) > 0
+    except (OSError, ValueError):
+        return False
 
 
 def _terminal_width(stream: TextIO) -> int:
-    try:
-        return os.get_terminal_size(stream.fileno()).columns or 80
-    except OSError:  # on Windows, NUL passes for a terminal
-        return 80
+    return os.get_terminal_size(stream.fileno()).columns or 80
 
 
 def _write(stream: TextIO | None, content: bytes) -> None:

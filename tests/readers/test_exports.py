@@ -1,7 +1,6 @@
 """Files as R, Excel, Stata and the statistical agencies write them."""
 
 import datetime
-import os
 import struct
 import subprocess
 import sys
@@ -251,7 +250,7 @@ def test_wildcards_and_the_home_folder_are_guarded(fevd, monkeypatch, tmp_path):
     assert fevd(f"fe p*.csv {FE}").refused("p1.csv, p2.csv")
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs Linux's list of open files")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's list of open files")
 def test_no_file_stays_open_after_a_pass_that_stopped(tmp_path, small_batches):
     small_batches()
     (tmp_path / "p.csv").write_text(CLEAN + CLEAN.partition("\n")[2] * 40)

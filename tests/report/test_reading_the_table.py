@@ -163,7 +163,8 @@ def test_the_anderson_rubin_test_says_its_null_and_when_it_ignores_vcov(fevd, mo
 
     out = prose(fevd(f"{line} --vcov classical").out)
     assert "The Anderson-Rubin F tests for no effect of ed." in out
-    assert ("its set are clustered" in out) == (statistic("classical") == statistic("cluster"))
+    ignores_vcov = statistic("classical") == pytest.approx(statistic("cluster"), rel=1e-10)
+    assert ("its set are clustered" in out) == ignores_vcov
     assert "its set are clustered" not in prose(fevd(line).out)
 
 

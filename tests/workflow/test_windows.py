@@ -22,6 +22,7 @@ import pytest
 from support import FLAGS, ROLES, panel
 
 import fevdcli
+from fevdcli.cli.streams import on_terminal
 from fevdcli.commands.check import places_to_look
 from fevdcli.errors import shell_word, text_value
 from fevdcli.zones import as_strings, local_times
@@ -92,6 +93,11 @@ def test_nul_takes_the_output_and_leaves_no_file(project, monkeypatch, name):
     monkeypatch.setattr("fevdcli.files.sys", WINDOWS)
     run = project(f"fe p.csv {FLAGS} --format csv --output {name}")
     assert (run.code, run.raw, os.listdir()) == (0, b"", ["p.csv"])
+
+
+def test_a_device_without_a_size_is_no_terminal():
+    with open(os.devnull, "w") as device:
+        assert not on_terminal(SimpleNamespace(isatty=lambda: True, fileno=device.fileno))
 
 
 @pytest.mark.parametrize(
