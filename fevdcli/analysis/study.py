@@ -189,9 +189,9 @@ def _read(
 
 
 def _by_unit_only(spec: Spec, roles: TermRoles) -> bool:
-    """Whether nothing will need single rows again."""
+    """Whether the standard errors will need only each unit's cross-products, and no single rows."""
     models = list(map(spec.model, spec.models))
-    by_row = roles.clusters or spec.absorb or spec.ar1 or spec.bias_correct
+    by_row = roles.clusters or spec.absorb or spec.ar1
     by_row = by_row or any(model.needs_time or model.reads_rows for model in models)
     return bool(models) and covariance_kind(spec.vcov).clustered and not by_row
 

@@ -95,4 +95,4 @@ def _fit(stages: Stages, stats: Callable[[], Stats] | None = None) -> Fit:
     def by_unit() -> dict[str, Array]:
         return dict.fromkeys(["unit_effect", "h"], stages.problem.pooled.unit_column(stages.h))
 
-    return _tested(stages.fit(details, by_unit), stages.problem)
+    return _tested(stages.fit(details, by_unit), stages.first.problem)

@@ -9,6 +9,7 @@ from scipy.optimize import fsolve
 from support import close, column, compared, diagnosed, fitted, names
 
 import fevdcli
+from fevdcli.panel.panel import Panel
 
 
 def dynamic(seed=0, units=60, periods=9, keep=1.0, persistence=0.5, serial=0.0):
@@ -260,3 +261,10 @@ def test_another_subtraction_from_x_keeps_its_long_run_effect():
     assert [term["term"] for term in model["long_run"]] == ["x1", "(x1-abs(x1))", "z1"]
     b = column(model)
     close(model["long_run"][1]["coef"], b[2] / (1 - b[0]))
+
+
+def test_all_the_models_share_one_correction_and_one_test(monkeypatch):
+    passes, sums = [], Panel.sums
+    monkeypatch.setattr(Panel, "sums", lambda *given: passes.append(given[2]) or sums(*given))
+    compared(FRAME, **LAGGED, endog="L.y,z2", bias_correct=True)
+    assert passes == ["Pairing residuals"]
