@@ -86,7 +86,7 @@ class _Candidates:
         return pieces
 
     def _roots(self, critical: float) -> Array:
-        """By numpy alone, since scipy's solver takes longer to load than a run takes."""
+        """By numpy alone, since loading scipy's solver would slow every small run."""
         pi_0, pi_1, m = self.pi_0, self.pi_1, len(self.pi_0)
         scale = np.sqrt(np.abs(np.diag(self.V_0) + np.diag(self.V_1)))
         constant, linear, quadratic = (
